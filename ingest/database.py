@@ -21,6 +21,7 @@ _DISK_CODES = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONL
 class DatabaseLayout(NamedTuple):
     version: int
     schema: str  # run once, on a new file
+    pragmas: tuple[str, ...] = ()  # run on each opening
 
 
 class Database:
@@ -215,6 +216,8 @@ def _connect(path: Path, layout: DatabaseLayout) -> sqlite3.Connection:
     connection = sqlite3.connect(path, timeout=BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False)
     try:
         refuse_newer(path, _version(connection), layout.version)
+        for pragma in layout.pragmas:
+            connection.execute(f"PRAGMA {pragma}")
         _use_write_ahead_log(connection)
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA journal_size_limit = 67108864")

@@ -1,5 +1,6 @@
 """The `viptwin` command. Each subcommand is the `command` of one module, imported only when it is used."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -48,6 +49,8 @@ def main() -> None:
     """Exit 2 on bad input and 1 on a server or disk that cannot be used, each with one message."""
     # Our matrices are small. Threads only cost time on them, and a great deal on a busy machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A large report is many small objects with no cycles, which the collector would scan again and again.
+    gc.set_threshold(20_000)
     try:
         cli(prog_name="viptwin")
     except (InputError, UnavailableError) as error:

@@ -1,6 +1,6 @@
 """The report and the forecasts, mirrored into the store for Grafana."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from functools import cached_property
 
@@ -15,9 +15,10 @@ from viptwin.estimate.twin import Progress
 from viptwin.ingest.stores.base import Store, Table
 from viptwin.models.constants import YEAR
 from viptwin.models.course import HORIZON
-from viptwin.report import STATUSES, LifeBand, PanelReport, Report, worst_first
-from viptwin.report.columns import Row, row_of
+from viptwin.report import STATUSES, LifeBand, PanelReport, ProductReport, Report, worst_first
+from viptwin.report.columns import Row, row_of, values_of
 from viptwin.site.model import Site
+from viptwin.site.panels import ROLES
 from viptwin.site.tenures import sensors_on
 
 PANELS_AT_ONCE = 1000
@@ -33,7 +34,7 @@ class DashboardTables:
         self._forecast_life: dict[str, tuple[date, LifeBand]] = {}  # by panel: when it was written, and for what life
         self._forecast_start: date | None = None
         self._places = {panel.id: panel.place for panel in site.panels}
-        self._of_site: tuple[int, dict[str, Row]] | None = None  # after so many swaps, each panel's place and sensors
+        self._of_site: tuple[int, pl.DataFrame] | None = None  # after so many swaps, each panel's place and sensors
 
     @cached_property
     def _describer(self) -> Describer:
@@ -45,24 +46,25 @@ class DashboardTables:
 
     def write(self, assessment: Assessment, progress: Progress) -> None:
         report = assessment.report
-        self._sync(tables.PANELS, _panel_rows(report, self._site_columns(report)))
-        self._sync(tables.PRODUCTS, _product_rows(report))
+        self._sync(tables.PANELS, _panel_table(report, self._site_columns(report)))
+        self._sync(tables.PRODUCTS, _product_table(report))
         self._sync(tables.SENSORS, _sensor_rows(report))
         self._sync(tables.ALERTS, _alert_rows(report, self._places, self._describer))
         self._sync(tables.FAILURES, _failure_rows(report))
         if report.as_of:
             self._write_forecasts(assessment, report.as_of.date(), progress)
 
-    def _site_columns(self, report: Report) -> dict[str, Row]:
+    def _site_columns(self, report: Report) -> pl.DataFrame:
         site, today = self._site, report.as_of.date() if report.as_of else date.max
         swaps = sum(swap.date <= today for swap in site.swaps)
         if self._of_site is None or self._of_site[0] != swaps:
             sensors = sensors_on(site, site.panels, today)
-            self._of_site = swaps, {id: {"place": place, **sensors[id]} for id, place in self._places.items()}
+            rows = [{"panel": id, "place": place, **sensors[id]} for id, place in self._places.items()]
+            self._of_site = swaps, pl.DataFrame(rows, dict.fromkeys(("panel", "place", *ROLES), pl.String))
         return self._of_site[1]
 
-    def _sync(self, table: Table, rows: Iterable[Row]) -> None:
-        new = pl.DataFrame(list(rows), table.schema)
+    def _sync(self, table: Table, rows: pl.DataFrame | Iterable[Row]) -> None:
+        new = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(list(rows), table.schema)
         old = self._written.pop(table.name, None)
         if old is None:
             old = self._store.read_table(table)
@@ -111,39 +113,45 @@ def _epoch_ms(time: datetime | None) -> float:
     return round(time.timestamp() * 1000) if time else 0
 
 
-def _blanks(table: Table) -> Row:
-    """What stands for nothing in each column."""
-    return {
+def _frame(kind: type[BaseModel], parts: Sequence[BaseModel]) -> pl.DataFrame:
+    columns = values_of(kind, parts, ", ")
+    return pl.DataFrame({tables.stored_name(name): values for name, values in columns.items()})
+
+
+def _of_the_present(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """In the table's schema, with what stands for nothing in each column."""
+    blanks = {
         name: "" if kind == pl.String else HORIZON / YEAR if name.startswith("life_years") else 0.0
         for name, kind in table.schema.items()
     }
+    return frame.select(
+        pl.repeat(tables.PRESENT, pl.len()).alias(name)
+        if name == table.time
+        else pl.col(name).cast(kind).fill_null(blanks[name])
+        for name, kind in table.schema.items()
+    )
 
 
-def _stored(blanks: Row, part: BaseModel, more: Row) -> Row:
-    row = {tables.stored_name(name): value for name, value in row_of(part, ", ").items()} | more
-    for name, blank in blanks.items():
-        if blank == "":
-            row[name] = str(row.get(name) or "")
-        elif row.get(name) is None:
-            row[name] = blank
-    return row
+def _panel_table(report: Report, of_site: pl.DataFrame) -> pl.DataFrame:
+    panels = worst_first(report.panels)
+    frame = _frame(PanelReport, panels).with_row_index("rank", offset=1)
+    frame = frame.with_columns(
+        panel=pl.col("id").cast(pl.String), severity=pl.Series([STATUSES.index(panel.status) for panel in panels])
+    )
+    return _of_the_present(tables.PANELS, frame.join(of_site, on="panel", how="left"))
 
 
-def _panel_rows(report: Report, of_site: Mapping[str, Row]) -> Iterator[Row]:
-    blanks = _blanks(tables.PANELS)
-    for rank, panel in enumerate(worst_first(report.panels), start=1):
-        more = {"panel": panel.id, "day": tables.PRESENT, **of_site[panel.id]}
-        yield _stored(blanks, panel, more | {"rank": rank, "severity": STATUSES.index(panel.status)})
-
-
-def _product_rows(report: Report) -> Iterator[Row]:
+def _product_table(report: Report) -> pl.DataFrame:
     alerted = {(alert.type, alert.batch) for alert in report.alerts if not alert.resolved}
-    products = [(one, one.id, None) for one in report.types] + [(one, one.type, one.id) for one in report.batches]
-    blanks = _blanks(tables.PRODUCTS)
-    for product, kind, batch in products:
+    names = [*((one.id, None) for one in report.types), *((one.type, one.id) for one in report.batches)]
+    frame = _frame(ProductReport, [*report.types, *report.batches]).with_columns(
         # An id may hold any separator, so the key counts the type's characters.
-        more = {"product": f"{len(kind)}:{kind}:{batch or ''}", "day": tables.PRESENT, "type": kind, "batch": batch}
-        yield _stored(blanks, product, more | {"alert": float((kind, batch) in alerted)})
+        product=pl.Series([f"{len(kind)}:{kind}:{batch or ''}" for kind, batch in names]),
+        type=pl.Series([kind for kind, _ in names]),
+        batch=pl.Series([batch for _, batch in names]),
+        alert=pl.Series([name in alerted for name in names]),
+    )
+    return _of_the_present(tables.PRODUCTS, frame)
 
 
 def _sensor_rows(report: Report) -> Iterator[Row]:

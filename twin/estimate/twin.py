@@ -1,9 +1,11 @@
 """The twin of a site: rollups in, estimates, forecasts and alerts out."""
 
 from collections.abc import Callable
+from copy import copy
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from hashlib import sha256
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -14,11 +16,9 @@ from viptwin.estimate.day.step import Stepper
 from viptwin.estimate.days import FOREVER, day_number
 from viptwin.estimate.detectors.state import DetectorState
 from viptwin.estimate.filter.tracker import Tracker
-from viptwin.estimate.fit.posterior import fit_fleet
-from viptwin.estimate.fit.record import Evidence, Record
+from viptwin.estimate.fit.record import Record
 from viptwin.estimate.forecast.assessment import MODEL_VERSION, Assessment
-from viptwin.estimate.forecast.draws import Forecaster
-from viptwin.estimate.forecast.products import Products
+from viptwin.estimate.forecast.latest_fit import LatestFit
 from viptwin.estimate.inputs.fleet import compile_fleet
 from viptwin.estimate.inputs.wiring import Wiring
 from viptwin.estimate.state import TwinState
@@ -44,9 +44,18 @@ class Twin:
         self.wiring.implied = implied
         self.sensors = self.wiring.sensors
         self._tracker = Tracker(self.fleet)
-        batches = BatchReview(site, self.fleet, lambda evidence: self._fit(evidence)[1].batch_paces)
-        self._stepper = Stepper(site, self._tracker, self.wiring, batches)
-        self._fitted: tuple[bytes, Forecaster, Products] | None = None  # by the digest of its evidence
+        self._follow_fit(LatestFit(self.fleet))
+
+    def _follow_fit(self, fit: LatestFit) -> None:
+        self._fit = fit
+        batches = BatchReview(self.site, self.fleet, fit.batch_paces)
+        self._stepper = Stepper(self.site, self._tracker, self.wiring, batches)
+
+    def apart(self) -> Self:
+        """For a trial, which may use the latest fit but must not displace it."""
+        other = copy(self)
+        other._follow_fit(copy(self._fit))
+        return other
 
     @cached_property
     def settings_hash(self) -> str:
@@ -118,15 +127,7 @@ class Twin:
             self._stepper.catch_up(
                 state, int(np.where(fleet.removed < FOREVER, fleet.removed, fleet.installed).max(initial=0)) + 1
             )
-        return Assessment(self.site, self._tracker, self.wiring, state, *self._fit(state.record.evidence()))
-
-    def _fit(self, evidence: Evidence) -> tuple[Forecaster, Products]:
-        fitted = self._fitted
-        if fitted is None or fitted[0] != evidence.digest:
-            fitted = self._fitted = None  # to free its memory
-            fit, months = fit_fleet(self.fleet, evidence), evidence.climatology.months_seen()
-            fitted = self._fitted = evidence.digest, Forecaster(fit.panels, months), Products(fit, months)
-        return fitted[1:]
+        return Assessment(self.site, self._tracker, self.wiring, state, *self._fit.of(state.record.evidence()))
 
     def measurements(self, rollups: pl.DataFrame) -> pl.DataFrame:
         """Calibrated daily means by panel and role, in the default units."""

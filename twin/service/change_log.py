@@ -41,7 +41,8 @@ CREATE TABLE IF NOT EXISTS corrections (
 CREATE TABLE IF NOT EXISTS journal (lines INTEGER NOT NULL)
 """
 
-LAYOUT = DatabaseLayout(VERSION, f"{_SCHEMA};{_OF_THE_JOURNAL}")
+# A campus writes a checkpoint of 50 MB each day, and deletes another. Some builds of SQLite overwrite what is deleted.
+LAYOUT = DatabaseLayout(VERSION, f"{_SCHEMA};{_OF_THE_JOURNAL}", ("page_size = 32768", "secure_delete = OFF"))
 
 Period = tuple[int, int]
 Settings = Callable[[int], str]  # by day, a hash of all that the state at its end depends on, beside the readings

@@ -1,7 +1,8 @@
 """A site's twin as the service keeps it through changes to the site."""
 
 from copy import copy
-from functools import cache
+from datetime import date
+from functools import cache, partial
 from hashlib import sha256
 from typing import Self
 
@@ -24,28 +25,26 @@ class SiteTwin:
         if earlier and earlier.twin.settings_hash == self.twin.settings_hash:
             self.twin = earlier.twin
         self.sensors = frozenset(self.twin.sensors)
-        self._dated = [(entry.start, entry.model_dump_json()) for entry in site.exclusions]
-        self._dated += [
-            (entry.date, entry.model_dump_json()) for table in _FROM_A_DATE for entry in getattr(site, table)
-        ]
-        undated = Twin(site.model_copy(update=dict.fromkeys(_DATED, ()))) if self._dated else self.twin
+        dated = [(entry.start, entry.model_dump_json()) for entry in site.exclusions]
+        dated += [(entry.date, entry.model_dump_json()) for table in _FROM_A_DATE for entry in getattr(site, table)]
+        undated = Twin(site.model_copy(update=dict.fromkeys(_DATED, ()))) if dated else self.twin
         # A swap may bring a sensor, which has a place in every state, however early.
         roles = [] if undated.sensors == self.twin.sensors else [*self.twin.sensors, *self.twin.wiring.roles.tolist()]
-        self._undated = _digest(undated.settings_hash, *roles)
-        self.settings = cache(self._settings)
-
-    def _settings(self, day: int) -> str:
-        """What a state at the end of this day depends on. A later dated entry leaves it valid."""
-        return _digest(self._undated, *(entry for start, entry in self._dated if start <= day_date(day)))
+        self.settings = cache(partial(_settings, _digest(undated.settings_hash, *roles), dated))
 
     def apart(self) -> Self:
         """For a trial, which may use the fit but must not displace it."""
         other = copy(self)
-        other.twin = copy(self.twin)
+        other.twin = self.twin.apart()
         return other
 
     def to_present(self, state: TwinState, rollups: pl.DataFrame) -> tuple[TwinState, pl.DataFrame]:
         return self.twin.advance(state, rollups, until=self.twin.present_day(rollups))
+
+
+def _settings(undated: str, dated: list[tuple[date, str]], day: int) -> str:
+    """What a state at the end of this day depends on. A later dated entry leaves it valid."""
+    return _digest(undated, *(entry for start, entry in dated if start <= day_date(day)))
 
 
 def _digest(settings: str, *more: str) -> str:

@@ -1,9 +1,7 @@
 """The twin's state turned into the report, forecasts and smoothed histories."""
 
-import gc
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -42,18 +40,6 @@ _BAND_FIELDS = (
     "pressure_rise_mbar_per_year",
     "moisture_gain_percent_per_year",
 )
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """A large report is many small objects with no cycles, which the garbage collector would scan again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 class Assessment:
@@ -153,7 +139,6 @@ class Assessment:
         return known[..., [self._wiring.panel_number[panel] for panel in panels]]
 
     @cached_property
-    @_without_collection()
     def report(self) -> Report:
         (bands, _, life), (failure, _), (by_year, measure_next) = self._drawn, self._failures, self.outlook_of()
         return Report.model_validate(
