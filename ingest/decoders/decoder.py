@@ -5,20 +5,22 @@ import math
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from viptwin.ingest import limits
+from viptwin.ingest.decoders import senml
 from viptwin.ingest.decoders.documents import parse
 from viptwin.ingest.decoders.formats import HOUSEKEEPING, LORAWAN_KEYS, TIME_KEYS
 from viptwin.ingest.decoders.paths import starts_in_array
 from viptwin.ingest.decoders.reader import Reader, Route
-from viptwin.ingest.decoders.record import Json
+from viptwin.ingest.decoders.record import Json, Scalar
 from viptwin.ingest.decoders.sources import Source, SourceMap
 from viptwin.ingest.decoders.times import to_time_ms
 from viptwin.ingest.message import Message, MessageProblem, PayloadError, shown
 
 log = logging.getLogger(__name__)
 
+_NUMBER = (float, int)
 TOPICS_CACHED = 50_000
 SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -60,22 +62,31 @@ class Decoder:
         return Decoded(reader.pairs, reader.problem)
 
     def _read_plain(self, document: Json, message: Message, route: Route) -> dict[str, list[float]] | None:
-        """A short cut for our own format, a time and numbers of familiar sensors. `Reader` would give the same."""
-        if not route.own or route.sources or type(document) is not dict or not route.time_keys:
+        """A short cut for our own format, times and numbers of familiar sensors. `Reader` would give the same."""
+        if not route.own or route.sources or not route.time_keys:
             return None
-        values = dict(document)
-        time = values.pop(route.time_keys[0], None)
-        if not isinstance(time, str | int | float) or not self._plain.issuperset(values):
-            return None
-        try:
-            time_ms = to_time_ms(time, self._map.timezone, message.arrived_ms)
-        except PayloadError:
-            return None
+        is_array = type(document) is list and bool(document) and not senml.is_pack(document)
         pairs: dict[str, list[float]] = {}
-        for sensor, value in values.items():
-            if not isinstance(value, int | float) or not math.isfinite(value):
+        for record in cast(list[Json], document) if is_array else (document,):
+            if type(record) is not dict:
                 return None
-            pairs[sensor] = [time_ms, float(value)]
+            values = record.copy()
+            time = values.pop(route.time_keys[0], None)
+            # In an array, a local time may depend on the one before it.
+            is_plain = not is_array or time.endswith("Z") if type(time) is str else isinstance(time, _NUMBER)
+            if not (is_plain and self._plain.issuperset(values)):
+                return None
+            try:
+                time_ms = to_time_ms(cast(Scalar, time), self._map.timezone, message.arrived_ms)
+            except PayloadError:
+                return None
+            for sensor, value in values.items():
+                if not isinstance(value, _NUMBER) or not math.isfinite(value):
+                    return None
+                if sensor in pairs:
+                    pairs[sensor] += (time_ms, float(value))
+                else:
+                    pairs[sensor] = [time_ms, float(value)]
         return pairs
 
     def _find_route(self, broker: str, topic: str) -> Route:

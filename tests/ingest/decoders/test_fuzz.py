@@ -98,18 +98,22 @@ def test_a_flood_of_new_ids_is_refused_whole_and_keeps_no_other_sensor_out():
     assert decode(["one more"]).problem.kind == "sensors"
 
 
-@settings(max_examples=200)
-@given(
-    st.sampled_from([T0, T0 / 1000, "2026-01-05T10:00", "2026-03-29T02:30", "soon", 5, None, True, [T0]]),
+PLAIN_TIMES = [T0, T0 / 1000, "2026-01-05T10:00Z", "2026-01-05T10:00", "2025-10-26T02:30", "2026-03-29T02:30"]
+plain_records = st.builds(
+    lambda time, values: {"time": time, **values},
+    st.sampled_from([*PLAIN_TIMES, "soon", 5, None, True, [T0]]),
     st.dictionaries(
         st.sampled_from(["q", "ti", "ts", "value", "P", "new", "deviceInfo.devEui"]), st.floats() | scalars
     ),
-    st.booleans(),
-)
-def test_the_short_cut_for_plain_payloads_changes_nothing(time, values, retained):
+) | st.fixed_dictionaries({"time": st.sampled_from(PLAIN_TIMES), "q": st.floats(-9, 9)})
+
+
+@settings(max_examples=300)
+@given(plain_records | st.lists(plain_records | scalars, max_size=3), st.booleans())
+def test_the_short_cut_for_plain_payloads_changes_nothing(document, retained):
     sources = SourceMap("hall", "Europe/Berlin", units={"q": None, "ti": "°F"}, panels={"P": [Holder("tag")]})
     decoder = Decoder(sources, ["ts", "value", "deviceInfo.devEui"])
-    payload = json.dumps({"time": time, **values}).encode()
+    payload = json.dumps(document).encode()
     received = Message(T0 + 10**11, "", "viptwin/hall/logger", payload, retained)
     with mock.patch.object(Decoder, "_read_plain", return_value=None):
         the_long_way = decoder.decode(received)
