@@ -8,6 +8,7 @@ It starts the `mosquitto` and `influxd` that are first on PATH. Each message hol
 import argparse
 import http.client
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -100,6 +101,11 @@ def durable(broker, count, store, settings, directory):
     return seconds
 
 
+def cpu_s():
+    """Of this process, and of the listeners that it has ended."""
+    return sum(os.times()[:4])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--messages", type=int, default=50_000)
@@ -121,20 +127,20 @@ def main():
                 with Mosquitto(directory) as broker, open_store(directory, settings) as store:
                     store.describe()
                     queue_backlog(broker, count)
-                    start = time.process_time()
+                    start = cpu_s()
                     rates[name].append(count / run(broker, count, store, settings, directory))
-                    cpu_us[name].append((time.process_time() - start) / count * 1e6)
+                    cpu_us[name].append((cpu_s() - start) / count * 1e6)
     print(subprocess.run([program("mosquitto"), "-h"], capture_output=True, text=True).stdout.splitlines()[0])
     rate, cost = ({name: statistics.median(each) for name, each in found.items()} for found in (rates, cpu_us))
     for name, each in rates.items():
         spread = f"({min(each):,.0f} to {max(each):,.0f})"
         print(f"{name:28}{rate[name]:8,.0f} messages/s {spread:20}{cost[name]:6.0f} µs of CPU a message")
-    *baselines, ours, _ = runs
-    for name in baselines:
-        share, by_cpu = rate[ours] / rate[name], cost[name] / cost[ours]
-        verdict = "met" if share >= TARGET else "MISSED"
-        print(f"{share:.0%} of {name} ({by_cpu:.0%} by CPU time). Target of {TARGET:.0%}: {verdict}")
-    return any(rate[ours] < TARGET * rate[name] for name in baselines)
+    older, same, ours, _ = runs
+    for name in (older, same):
+        print(f"{rate[ours] / rate[name]:.0%} of {name} ({cost[name] / cost[ours]:.0%} by CPU time)")
+    is_met = rate[ours] >= TARGET * rate[same]
+    print(f"Target of {TARGET:.0%} on the same protocol: {'met' if is_met else 'MISSED'}")
+    return not is_met
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ import numpy as np
 import psutil
 
 from benchmarks.history import FLEET_PAGE
+from tests.ingest.live import listeners
 from tests.servers import InfluxDB, Mosquitto, wait_for
 from tests.twin.service.running import get, settings
 from viptwin import load_site
@@ -50,7 +51,7 @@ def soak(service, broker, simulation, days):
         wait_for(is_reported)
         for path in (*FLEET_PAGE, "/api/report", f"/api/panel/timeline?id={PANELS[day % len(PANELS)].id}"):
             assert get(service.web.url + path)[0] == 200, path
-        megabytes = process.memory_info().rss / 1e6
+        megabytes = sum(each.memory_info().rss for each in (process, *listeners())) / 1e6
         if day % 25 == 0:
             print(f"day {day}: {megabytes:.0f} MB", flush=True)
         yield megabytes

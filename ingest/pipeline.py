@@ -1,4 +1,4 @@
-"""The live data path as one object: a subscriber for each broker, and the forwarder."""
+"""The live data path as one object: a receiver for each broker, and the forwarder."""
 
 import time
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from viptwin.ingest.decoders.sources import SourceMap
 from viptwin.ingest.forwarder import Copy, Forwarder, Write
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt.broker import Broker
-from viptwin.ingest.mqtt.subscriber import Subscriber
+from viptwin.ingest.mqtt.receiver import Receiver
 from viptwin.ingest.stores.base import Store
 from viptwin.ingest.worker import PartStatus, Worker
 
@@ -28,11 +28,11 @@ class Pipeline:
     ) -> None:
         self.sources = sources
         self._brokers = list(brokers)
-        self._subscribers = [
-            Subscriber(broker, sources.site_id, sources.filters(broker.name), inbox) for broker in self._brokers
+        self._receivers = [
+            Receiver(broker, sources.site_id, sources.filters(broker.name), inbox) for broker in self._brokers
         ]
         self._forwarder = Forwarder(inbox, store, sources, write, copy)
-        self._workers: list[Worker] = [*self._subscribers, self._forwarder]
+        self._workers: list[Worker] = [*self._receivers, self._forwarder]
         self.topics = self._forwarder.topics
 
     def start(self) -> None:
@@ -50,12 +50,12 @@ class Pipeline:
         if sources != self.sources:
             self.sources = sources
             self._forwarder.follow(sources)
-            for broker, subscriber in zip(self._brokers, self._subscribers, strict=True):
-                subscriber.follow(sources.filters(broker.name))
+            for broker, receiver in zip(self._brokers, self._receivers, strict=True):
+                receiver.follow(sources.filters(broker.name))
 
     def wait_subscribed(self, timeout_s: float) -> bool:
         deadline = time.monotonic() + timeout_s
-        return all(each.subscribed.wait(max(deadline - time.monotonic(), 0)) for each in self._subscribers)
+        return all(each.subscribed.wait(max(deadline - time.monotonic(), 0)) for each in self._receivers)
 
     def status(self) -> list[PartStatus]:
         """Of "broker", each "broker NAME", "store" and "clock"."""
@@ -63,4 +63,4 @@ class Pipeline:
 
     @property
     def last_arrival_ms(self) -> int | None:
-        return max(filter(None, (each.last_arrival_ms for each in self._subscribers)), default=None)
+        return max(filter(None, (each.last_arrival_ms for each in self._receivers)), default=None)

@@ -51,6 +51,10 @@ class Broker:
             raise InputError(f"{self.table} names a certificate, but mqtt:// is not encrypted. Write mqtts://.")
 
     @property
+    def part_name(self) -> str:
+        return f"broker {self.name}".strip()
+
+    @property
     def table(self) -> str:
         return f"[brokers.{self.name}]" if self.name else "[mqtt]"
 

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Protocol, TypeVar
 from urllib.parse import urlsplit
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -15,7 +16,6 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from viptwin.ingest import limits
 from viptwin.ingest.errors import UnavailableError
-from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.message import Message
 from viptwin.ingest.mqtt.broker import MQTT_5, WINDOW, Broker, connect, hang_up, wait
 from viptwin.ingest.worker import PartStatus, Worker
@@ -33,15 +33,23 @@ STEADY_S = 30.0
 # While the disk refuses writes, up to this much waits in memory, since a broker resends nothing of QoS 0.
 HELD_BYTES = 64 * limits.MIB
 MESSAGE_OVERHEAD_BYTES = 300
+Remembered = TypeVar("Remembered")
+
+
+class Keeper(Protocol):
+    """What it needs of an `Inbox`."""
+
+    def add(self, messages: Sequence[Message]) -> None: ...
+    def recall(self, name: str, default: Remembered) -> Remembered: ...
+    def remember(self, name: str, value: object) -> None: ...
 
 
 class Subscriber(Worker):
     """paho's own thread can end unnoticed, so this one drives paho's network loop itself."""
 
-    def __init__(self, broker: Broker, site_id: str, filters: Sequence[str], inbox: Inbox) -> None:
-        super().__init__(f"broker {broker.name}".strip())
+    def __init__(self, broker: Broker, site_id: str, filters: Sequence[str], inbox: Keeper) -> None:
+        super().__init__(broker.part_name)
         self.subscribed = threading.Event()
-        self.last_arrival_ms: int | None = None
         self._broker, self._filters, self._inbox = broker, list(filters), inbox
         self._wanted = self._filters
         self._session = broker.client_id or "-".join(filter(None, ["viptwin", site_id, broker.name]))
@@ -228,7 +236,7 @@ class Subscriber(Worker):
             return
         arrived_ms = time.time_ns() // 1_000_000
         if not retained:
-            self.last_arrival_ms, self._heard_at = arrived_ms, time.monotonic()
+            self._heard_at = time.monotonic()
             if self._backlog is not None:
                 self._backlog[not message.qos] += 1
         self._held.append(Message(arrived_ms, self._broker.name, topic, payload, retained))

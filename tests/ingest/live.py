@@ -1,12 +1,15 @@
 """A running pipeline for tests."""
 
 import json
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import SimpleNamespace
+
+import psutil
 
 from tests.ingest.samples import T0
 from viptwin.ingest.decoders.sources import SourceMap
 from viptwin.ingest.inbox import Inbox
+from viptwin.ingest.mqtt.receiver import COMMAND
 from viptwin.ingest.pipeline import Pipeline
 from viptwin.ingest.stores.opening import open_store
 
@@ -29,6 +32,17 @@ def running(directory, *brokers, sources=None, influx=None, write=None, subscrib
             )
         finally:
             pipeline.stop()
+
+
+def listeners(pid=None):
+    """The listener processes of this process, or of another."""
+    return [child for child in psutil.Process(pid).children() if is_running(child) and COMMAND[-1] in child.cmdline()]
+
+
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def numbered(start, stop):

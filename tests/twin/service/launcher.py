@@ -1,6 +1,8 @@
 """`viptwin` with a wall clock that a file shifts, and with the service's waits divided by HURRY.
 
 python launcher.py OFFSET_FILE HURRY ARGUMENT...
+
+Without an ARGUMENT, it is the listener process of such a service.
 """
 
 import datetime
@@ -8,15 +10,22 @@ import sys
 import time
 from pathlib import Path
 
-import viptwin.cli.serve
-from viptwin.alerts import channels, dispatcher
-from viptwin.ingest.mqtt import subscriber
-from viptwin.service import folder_watch, generations, health, runner, schedule, starting
+from viptwin.ingest.mqtt import listener, subscriber
 
 offset_file, hurry = Path(sys.argv.pop(1)), float(sys.argv.pop(1))
 true_time_ns = time.time_ns
 time.time_ns = lambda: true_time_ns() + round(float(offset_file.read_text()) * 1e9)
 time.time = lambda: time.time_ns() / 1e9
+subscriber.STEADY_S /= hurry
+if not sys.argv[1:]:
+    sys.exit(listener.main())
+
+import viptwin.cli.serve  # noqa: E402
+from viptwin.alerts import channels, dispatcher  # noqa: E402
+from viptwin.ingest.mqtt import receiver  # noqa: E402
+from viptwin.service import folder_watch, generations, health, runner, schedule, starting  # noqa: E402
+
+receiver.COMMAND = [sys.executable, __file__, str(offset_file), str(hurry)]
 
 
 class StandsForDatetime(type):
@@ -42,7 +51,6 @@ for module, name in [
     (generations, "RETRY_S"),
     (runner, "DISK_PATIENCE_S"),
     (starting, "RETRY_S"),
-    (subscriber, "STEADY_S"),
     (schedule, "REST_FACTOR"),
     (schedule, "RETRY_S"),
 ]:
