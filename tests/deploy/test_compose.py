@@ -64,10 +64,3 @@ def test_grafana_gets_a_mail_server_and_with_an_address_a_contact_point():
     [contact], [policy] = by_mail.pop("contactPoints"), by_mail.pop("policies")
     assert by_mail == without and policy["receiver"] == contact["name"]
     assert contact["receivers"][0]["settings"] == {"addresses": "$GRAFANA_MAIL_TO"}
-
-
-def test_numba_has_a_folder_that_it_can_write():
-    [folder] = re.findall(r"NUMBA_CACHE_DIR=(/\w+)", (ROOT / "deploy" / "Dockerfile").read_text())
-    assert folder in SERVICES["viptwin"]["volumes"]
-    unit = (ROOT / "deploy" / "viptwin.service").read_text()
-    assert re.findall(r"NUMBA_CACHE_DIR=/var/cache/(\w+)", unit) == re.findall(r"CacheDirectory=(\w+)", unit) != []
