@@ -29,7 +29,7 @@ def settle(series: Series) -> Series:
     Of two values for one time the larger wins. The rule ignores their order, and a -9999 placeholder loses.
     """
     time_ms, value = series
-    if np.all(time_ms[1:] > time_ms[:-1]):
+    if (time_ms[1:] > time_ms[:-1]).all():
         return series
     order = np.lexsort((value, time_ms))
     time_ms, value = time_ms[order], value[order]

@@ -40,6 +40,9 @@ class Worker(ABC):
     def step(self) -> None:
         """Do a short piece of work, or wait briefly for some."""
 
+    def after_step(self) -> None:  # noqa: B027
+        """Called in the thread, whether the step worked or failed."""
+
     def finish(self) -> None:  # noqa: B027
         """Tidy up, in the thread, after the last step."""
 
@@ -86,6 +89,8 @@ class Worker(ABC):
                 if not self._crashed and not self.stopping.is_set():
                     log.exception("%s failed, and will keep trying.", self.name)
                 self._problem, self._crashed = f"It failed with {type(error).__name__}; see the log.", True
+            finally:
+                self.after_step()
             self.stopping.wait(self._pause_s)
             self._pause_s = min(2 * self._pause_s, LONGEST_PAUSE_S)
         self.finish()

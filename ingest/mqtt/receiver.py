@@ -31,18 +31,19 @@ class Receiver(Worker):
         self.last_arrival_ms: int | None = None
         self._orders, self._inbox = Orders(broker, site_id, list(filters)), inbox
         self._process: subprocess.Popen[bytes] | None = None
+        self._sending = threading.RLock()
         self._told = PartStatus(self.name, True, None, tried=False)
         self._services: dict[str, Callable[..., object]] = {
             "add": self._add,
             "recall": inbox.recall,
             "remember": inbox.remember,
             "log": lambda name, level, text: logging.getLogger(name).log(level, "%s", text),
-            "orders": self._hear,
+            "tell": self._hear,
         }
 
     def follow(self, filters: Sequence[str]) -> None:
         """Change the topics while it stays connected. Any thread may call this."""
-        self._orders = self._orders._replace(filters=list(filters))
+        self._order(filters=list(filters))
 
     def status(self) -> PartStatus:
         own = super().status()
@@ -60,14 +61,29 @@ class Receiver(Worker):
 
     def finish(self) -> None:
         if process := self._process:
+            self._order(is_to_stop=True)
             while self._answer(process):  # it hands over what it still holds
                 pass
             self._end(process)
 
     def stop(self, timeout_s: float = 5.0) -> None:
+        self.stopping.set()
+        self._order(is_to_stop=True)
         super().stop(timeout_s)
         if process := self._process:
             process.kill()
+
+    def _order(self, **changes: Any) -> None:
+        with self._sending, suppress(OSError, ValueError):  # a process that has gone is noticed by its silence
+            self._orders = self._orders._replace(**changes)
+            if process := self._process:
+                self._send(process, self._orders)
+
+    def _send(self, process: "subprocess.Popen[bytes]", what: object) -> None:
+        assert process.stdin
+        with self._sending:
+            pickle.dump(what, process.stdin)
+            process.stdin.flush()
 
     def _launch(self) -> "subprocess.Popen[bytes]":
         try:
@@ -77,6 +93,7 @@ class Receiver(Worker):
             )
         except OSError as error:
             raise UnavailableError(f"Cannot start a process to listen to {self._orders.broker.url}: {error}") from error
+        self._order()
         return self._process
 
     def _end(self, process: "subprocess.Popen[bytes]") -> int:
@@ -90,11 +107,10 @@ class Receiver(Worker):
 
     def _answer(self, process: "subprocess.Popen[bytes]") -> bool:
         """One request. False once the process has gone, or makes no sense."""
-        assert process.stdin and process.stdout
+        assert process.stdout
         try:
             name, *arguments = pickle.load(process.stdout)
-            pickle.dump(self._serve(name, arguments), process.stdin)
-            process.stdin.flush()
+            self._send(process, self._serve(name, arguments))
         except Exception:  # a pickle that is cut off can raise nearly anything
             return False
         return True
@@ -113,13 +129,11 @@ class Receiver(Worker):
             self.last_arrival_ms = latest.arrived_ms
         self._inbox.add(messages)
 
-    def _hear(self, status: PartStatus | None, is_subscribed: bool) -> Orders | None:
-        if status:
-            self._told = status
-            if is_subscribed or status.problem:  # one that keeps dying before that is not well again
-                self.report(None)
+    def _hear(self, status: PartStatus, is_subscribed: bool) -> None:
+        self._told = status
+        if is_subscribed or status.problem:  # one that keeps dying before that is not well again
+            self.report(None)
         if is_subscribed:
             self.subscribed.set()
         else:
             self.subscribed.clear()
-        return None if self.stopping.is_set() else self._orders

@@ -79,13 +79,13 @@ def table_lines(table: Table, stored: pl.DataFrame) -> pl.Series:
     for name in table.fields:
         value = pl.col(name)
         if table.schema[name] == pl.String:
-            quoted = {text: '"' + encode_text(text).replace('"', '\\"') + '"' for text in _distinct(stored[name])}
-            value = value.replace(quoted)
+            escaped = {text: encode_text(text).replace('"', '\\"') for text in _unusual(stored[name])}
+            value = pl.concat_str(pl.lit('"'), value.replace(escaped), pl.lit('"'))
         fields.append(pl.concat_str(pl.lit(f"{_tag(name)}="), value, pl.lit(",")))
     absent = [pl.when(pl.col(name).is_null()).then(pl.lit(f"{name},")) for name in table.fields]
     line = pl.concat_str(
         pl.lit(f"{table.name},{_tag(table.key)}="),
-        pl.col(table.key).replace({key: _tag(key) for key in _distinct(stored[table.key])}),
+        pl.col(table.key).replace({key: _tag(key) for key in _unusual(stored[table.key])}),
         pl.lit(" "),
         *fields,
         pl.lit(f'{ABSENT}=",'),
@@ -108,5 +108,6 @@ def _tag(text: str) -> str:
     return encode_text(text).translate(_SEPARATORS)
 
 
-def _distinct(column: pl.Series) -> list[str]:
-    return column.drop_nulls().unique().to_list()
+def _unusual(column: pl.Series) -> list[str]:
+    """Its distinct texts that may need encoding or an escape."""
+    return column.filter(column.str.contains(r"[^A-Za-z0-9_./-]")).unique().to_list()

@@ -54,8 +54,7 @@ class Verdicts:
 
     def standing_failures(self) -> list[int]:
         """The failed panels against which no instrument speaks."""
-        verdicts = {panel: self.cases[panel].verdict() for panel in self.failures}
-        return [panel for panel, verdict in verdicts.items() if verdict and verdict.confidence != "undecided"]
+        return [panel for panel in self.failures if self.cases[panel].stands]
 
 
 @dataclass

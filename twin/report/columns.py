@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
-from typing import Literal, NamedTuple, get_args, get_origin
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 import polars as pl
 from pydantic import BaseModel
@@ -83,13 +83,15 @@ def row_of(part: BaseModel, separator: str = " ") -> Row:
 def values_of(kind: type[BaseModel], parts: Sequence[BaseModel | None], separator: str) -> dict[str, list[object]]:
     """`row_of` for many parts, by column. For 10,000 panels this is several times as fast."""
     columns: dict[str, list[object]] = {}
+    blank: dict[str, Any] = dict.fromkeys(kind.model_fields)
+    rows = [blank if part is None else vars(part) for part in parts]
     for name, field in kind.model_fields.items():
-        values, inner = [None if part is None else getattr(part, name) for part in parts], _bare(field.annotation)
+        values, inner = [row[name] for row in rows], _bare(field.annotation)
         name = field.alias or name
         if isinstance(inner, type) and issubclass(inner, BaseModel):
             columns |= {f"{name}_{key}": column for key, column in values_of(inner, values, separator).items()}
         else:
-            columns[name] = [separator.join(value) if type(value) is list else value for value in values]
+            columns[name] = list(map(separator.join, values)) if get_origin(field.annotation) is list else values
     return columns
 
 

@@ -56,7 +56,7 @@ class DayContext:
     def air_scale(self, panel: int, belief: Belief) -> AirScale:
         """`belief` is of this panel alone."""
         fleet, mean = self.fleet, belief.mean
-        conductivity = self.tracker.of(panel).conductivity(mean, self.age[panel]).value
+        conductivity = self.tracker.of(panel).plain_conductivity(mean, self.age[panel])
         return AirScale(
             fleet.core_of(panel), mean[ROW.pressure, 0], conductivity[0], fleet.thickness[panel], mean[ROW.cover, 0]
         )

@@ -8,11 +8,9 @@ from viptwin.estimate.day import verdicts
 from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.days import NEVER
 from viptwin.estimate.filter.kalman import Belief
-from viptwin.estimate.filter.tracker import ROW, State, Tracker
+from viptwin.estimate.filter.tracker import ROW, Tracker
 from viptwin.estimate.health.book import Entry, note
 from viptwin.estimate.inputs import climate
-from viptwin.models import instruments
-from viptwin.models.ageing import Contents
 from viptwin.models.constants import DAY, YEAR, Array, Floats
 
 EVIDENCE_LASTS_DAYS = 3 * 365  # after this long a panel counts as unmeasured again
@@ -41,9 +39,7 @@ def check(context: DayContext, soon: float) -> None:
         return
     checked[panels] = day
     # Most panels are far from their limit, which a look without the uncertainty shows.
-    mean = State(*state.belief.mean)
-    core = context.tracker.core(mean, context.age)
-    now = instruments.conductivity(core, Contents(mean.pressure, mean.humidity))[panels]
+    now = context.tracker.plain_conductivity(state.belief.mean, context.age)[panels]
     is_below = now < fleet.limit[panels]
     memory.below_limit_day[panels[is_below]] = memory.measured_day[panels[is_below]]
     for panel in panels[is_below == memory.is_past_limit[panels]].tolist():
@@ -60,7 +56,7 @@ def check(context: DayContext, soon: float) -> None:
     if not looks_ahead[panels].any():
         return
     # A first look, at thrice the pace so far
-    risen = now - (fleet.core.evacuated_conductivity * np.exp(mean.evacuated))[panels]
+    risen = now - (fleet.core.evacuated_conductivity * np.exp(state.belief.mean[ROW.evacuated]))[panels]
     is_near = now + 3 * risen * soon / np.maximum(context.age[panels], YEAR) > fleet.limit[panels]
     is_near |= [context.panel_key("limit_soon", panel) in state.book.open for panel in panels.tolist()]
     if len(near := panels[looks_ahead[panels] & is_near]):

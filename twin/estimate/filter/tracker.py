@@ -186,6 +186,11 @@ class Tracker:
     def conductivity(self, mean: Array, age: Floats, warmth: Warmth = REFERENCE) -> Expected:
         return self.expect(mean, age, lambda core, contents, _: instruments.conductivity(core, contents, warmth))
 
+    def plain_conductivity(self, mean: Array, age: Floats) -> Array:
+        """At 296 K, and without slopes."""
+        state = State(*mean)
+        return instruments.conductivity(self.core(state, age), Contents(state.pressure, state.humidity))
+
     def moisture(self, mean: Array) -> Expected:
         return self.expect(mean, 0.0, lambda core, contents, _: moisture_content(core, contents.humidity))
 

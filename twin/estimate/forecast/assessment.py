@@ -217,8 +217,8 @@ class Assessment:
                 **{name: getattr(self._site.panels[i], name) for name in ("id", "type", "batch", "zone", "building")},
                 "status": statuses[i],
                 **{
-                    name: dict(zip(LEVELS, values, strict=True))
-                    for name, values in zip(_BAND_FIELDS, rounded[i].tolist(), strict=True)
+                    name: {"p05": low, "p50": middle, "p95": high}
+                    for name, (low, middle, high) in zip(_BAND_FIELDS, rounded[i].tolist(), strict=True)
                 },
                 "service_life_years": life_band(years[i]),
                 "limit_date": {k: day_date(v) if v < math.inf else None for k, v in zip(LEVELS, ends[i], strict=True)},

@@ -85,6 +85,11 @@ class Case:
     def live(self) -> list[Claim]:
         return [claim for claim in self.claims.values() if claim.discredited_by is None]
 
+    @property
+    def stands(self) -> bool:
+        """It has a verdict, against which no instrument speaks."""
+        return not self.denials and any(claim.charge != "raised" for claim in self.live)
+
     def accuse(self, new: Claim) -> None:
         said, source = new.latest, new.latest.source
         old = self.claims.get(source)
