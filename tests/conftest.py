@@ -1,3 +1,4 @@
+import gc
 import uuid
 
 import pytest
@@ -11,6 +12,13 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+gc.set_threshold(20_000)  # as the command does
+SLOW = ("tests/twin/service/", "tests/twin/web/", "tests/released/", "tests/accuracy/", "tests/docs/")
+
+
+def pytest_collection_modifyitems(items):
+    """The slow files first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: not item.nodeid.startswith(SLOW))
 
 
 @pytest.fixture
