@@ -90,8 +90,10 @@ def values_of(kind: type[BaseModel], parts: Sequence[BaseModel | None], separato
         name = field.alias or name
         if isinstance(inner, type) and issubclass(inner, BaseModel):
             columns |= {f"{name}_{key}": column for key, column in values_of(inner, values, separator).items()}
+        elif inner is float:
+            columns[name] = values
         else:
-            columns[name] = list(map(separator.join, values)) if get_origin(field.annotation) is list else values
+            columns[name] = [separator.join(value) if type(value) is list else value for value in values]
     return columns
 
 
