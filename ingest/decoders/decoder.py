@@ -13,14 +13,14 @@ from viptwin.ingest.decoders.documents import parse
 from viptwin.ingest.decoders.formats import HOUSEKEEPING, LORAWAN_KEYS, TIME_KEYS
 from viptwin.ingest.decoders.paths import starts_in_array
 from viptwin.ingest.decoders.reader import Reader, Route
-from viptwin.ingest.decoders.record import Json, Scalar
+from viptwin.ingest.decoders.record import Json
 from viptwin.ingest.decoders.sources import Source, SourceMap
 from viptwin.ingest.decoders.times import to_time_ms
 from viptwin.ingest.message import Message, MessageProblem, PayloadError, shown
 
 log = logging.getLogger(__name__)
 
-_NUMBER = (float, int)
+_NUMBER, _TIME = (float, int), (str, float, int)
 TOPICS_CACHED = 50_000
 SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -72,12 +72,12 @@ class Decoder:
                 return None
             values = record.copy()
             time = values.pop(route.time_keys[0], None)
-            # In an array, a local time may depend on the one before it.
-            is_plain = not is_array or time.endswith("Z") if type(time) is str else isinstance(time, _NUMBER)
-            if not (is_plain and self._plain.issuperset(values)):
+            if is_array and type(time) is str and not time.endswith("Z"):
+                return None  # a local time may depend on the one before it
+            if not isinstance(time, _TIME) or not self._plain.issuperset(values):
                 return None
             try:
-                time_ms = to_time_ms(cast(Scalar, time), self._map.timezone, message.arrived_ms)
+                time_ms = to_time_ms(time, self._map.timezone, message.arrived_ms)
             except PayloadError:
                 return None
             for sensor, value in values.items():

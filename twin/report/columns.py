@@ -69,14 +69,14 @@ def _bare(annotation: object) -> object:
     return _bare(get_args(annotation)[0])
 
 
-def row_of(part: BaseModel, separator: str = " ") -> Row:
+def row_of(part: BaseModel) -> Row:
     """Under the names of `columns_of`, but for the `id`. A band that is null has no entries."""
     row: Row = {}
     for name, value in part.model_dump(by_alias=True).items():
         if isinstance(value, dict):
             row |= {f"{name}_{key}": item for key, item in value.items()}
         else:
-            row[name] = separator.join(value) if isinstance(value, list) else value
+            row[name] = " ".join(value) if isinstance(value, list) else value
     return row
 
 
