@@ -39,6 +39,7 @@ class Health:
     last_arrival: datetime | None = None  # of a message, by the wall clock
     last_update: datetime | None = None  # of the report, by the wall clock
     busy: str | None = None  # long work under way, in words for the page
+    risks: Sequence[str] = ()  # of parts that work, as in a Verdict. The page shows them beside those of the alerts
     counters: Mapping[str, float] = field(default_factory=dict)  # only grow; served as viptwin_NAME_total
     gauges: Mapping[str, float] = field(default_factory=dict)  # served as viptwin_NAME
 
