@@ -12,15 +12,20 @@ def things_stack(document: Json, values: dict[str, Scalar]) -> TimedValues:
     has_data = values.get("uplink_message.f_port") and values.get("uplink_message.frm_payload")
     uplink = document.get("uplink_message") if isinstance(document, dict) else None
     if has_data and not _is_decoded(uplink, "decoded_payload"):
+        # Both servers pass on an uplink that they failed to decode, just as they do one with no decoder.
         raise PayloadError(
-            "The uplink has no uplink_message.decoded_payload. Give the device a payload formatter in The Things Stack."
+            "The uplink has no uplink_message.decoded_payload: the device's payload formatter failed on it, or it has "
+            "none. The Things Stack shows a failure under the device's Live data, as as.up.data.decode.fail."
         )
     return _uplink(document, values, "received_at", THINGS_STACK)
 
 
 def chirpstack(document: Json, values: dict[str, Scalar]) -> TimedValues:
     if values.get("data") and values.get("fPort") != 0 and not _is_decoded(document, "object"):
-        raise PayloadError("The uplink has no object. Give the device profile a codec in ChirpStack.")
+        raise PayloadError(
+            "The uplink has no object: the device profile's codec failed on it, or it has none. "
+            "ChirpStack shows a failure under the device's Events, as UPLINK_CODEC."
+        )
     # `time` is a gateway's clock, which nobody may have set. The server notes its own for each gateway.
     received = (path for path in values if path.endswith(".nsTime") and path.startswith("rxInfo.") and values[path])
     return _uplink(document, values, min(received, key=lambda path: str(values[path]), default="time"), CHIRPSTACK)
