@@ -71,6 +71,11 @@ def _fields(names: Mapping[str, str], form: str = "{}") -> str:
     return ", ".join(form.format(f'"{field}"') + f' AS "{label}"' for label, field in names.items())
 
 
+def _keys(key: str, table_name: str, field: str) -> str:
+    """The keys that have rows. SHOW TAG VALUES asks the index, which can keep deleted ones."""
+    return f'SELECT "{key}" FROM (SELECT last("{field}") FROM "{table_name}" GROUP BY "{key}")'
+
+
 def _quantiles(label: str, field: str) -> dict[str, str]:
     return {f"{label}, 5 %": f"{field}_p05", label: f"{field}_p50", f"{label}, 95 %": f"{field}_p95"}
 
@@ -232,7 +237,7 @@ def panel() -> Json:
             "tagsColumn": "confidence",
         },
     }
-    which = choice("panel", 'SHOW TAG VALUES FROM "panels" WITH KEY = "panel"')
+    which = choice("panel", _keys("panel", "panels", "rank"))
     # Grafana cannot move one widget into the future, so the whole dashboard reaches there.
     return dashboard("panel", "VIP panel", ("now-10y", "now+40y"), widgets, [which], [alerts])
 
@@ -276,7 +281,7 @@ def health() -> Json:
             timeFrom="1y",
         ),
     ]
-    which = choice("sensor", 'SHOW TAG VALUES FROM "rollups" WITH KEY = "sensor"')
+    which = choice("sensor", _keys("sensor", "rollups", "count"))
     return dashboard("health", "VIP sensors and service", ("now-7d", "now"), widgets, [which])
 
 

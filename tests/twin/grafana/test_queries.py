@@ -15,9 +15,13 @@ from tests.servers import InfluxDB, wait_for
 from tests.twin.grafana import queries
 from viptwin.demo.layout import PUNCTURED, STUCK_SENSOR
 from viptwin.demo.simulation import Simulation
+from viptwin.derived.tables import PANELS, PRESENT
+from viptwin.estimate.days import midnight_ms
 from viptwin.grafana.dashboards import dashboards
 from viptwin.grafana.provisioning import silence_rule
 from viptwin.ingest.readings import DAY_MS
+from viptwin.ingest.stores.base import InfluxSettings
+from viptwin.ingest.stores.influx import InfluxStore
 from viptwin.ingest.stores.line_protocol import encode_text
 from viptwin.records.load import load_site
 from viptwin.service.archive import Archive
@@ -123,7 +127,23 @@ def test_the_latest_pressure_reading_is_the_latest_visits(tmp_path, influxdb2, b
 
 def test_the_variables_offer_the_chosen_values(ask):
     variables = [variable for board in dashboards() for variable in board["templating"]["list"][1:]]
-    assert {v["name"]: CHOSEN[v["name"]] in ask(v["query"])["value"] for v in variables} == dict.fromkeys(CHOSEN, True)
+    assert [variable["name"] for variable in variables] == list(CHOSEN)
+    for variable, (name, value) in zip(variables, CHOSEN.items(), strict=True):
+        found = ask(variable["query"])
+        assert list(found) == ["time", name]  # Grafana would list the values of every column
+        assert found[name].count(value) == 1
+
+
+def test_a_deleted_panel_leaves_the_list_though_the_index_keeps_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("INFLUXDB_DATA_INDEX_VERSION", "tsi1")  # the index of InfluxDB 2
+    present_ns = midnight_ms(PRESENT) * 10**6
+    with InfluxDB(tmp_path) as influxdb, InfluxStore(InfluxSettings(influxdb.url, "d")) as store:
+        influxdb.create("d")
+        influxdb.send("d", "\n".join(f"panels,panel={name} rank=1 {present_ns}" for name in ("kept", "gone")))
+        store.delete_table(PANELS, ["gone"])
+        ask = partial(queries.columns, influxdb.url, "d")
+        assert "gone" in ask('SHOW TAG VALUES FROM "panels" WITH KEY = "panel"')["value"]
+        assert ask(dashboards()[1]["templating"]["list"][1]["query"])["panel"] == ("kept",)
 
 
 def test_the_panel_view_shows_one_panel_with_its_alert_and_its_future(ask):
