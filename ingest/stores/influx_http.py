@@ -72,10 +72,21 @@ class InfluxHttp:
         )
 
     def write(self, body: bytes) -> str | None:
-        url = f"{self._base}/write?{urlencode({'db': self._settings.bucket, 'precision': 'ns'})}"
         with self.reaching():
-            response = self._pool.request("POST", url, body=body, redirect=False)
+            response = self._post_lines(body)
         return self.refusal(response.status, response.data)
+
+    def forbids_writing(self) -> bool:
+        """Whether the server knows this login and refuses its writes. The trial holds no line, so it stores nothing."""
+        with self.reaching():
+            response = self._post_lines(b"")
+        if response.status not in (204, 401, 403):
+            raise self.failure(response.status, response.data)
+        return response.status == 403
+
+    def _post_lines(self, body: bytes) -> urllib3.BaseHTTPResponse:
+        url = f"{self._base}/write?{urlencode({'db': self._settings.bucket, 'precision': 'ns'})}"
+        return self._pool.request("POST", url, body=body, redirect=False)
 
     def query(self, statement: str) -> Iterator[ResultSeries]:
         """The result's series as they arrive, in chunks, with times in milliseconds."""

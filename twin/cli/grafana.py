@@ -19,6 +19,7 @@ def push(site_file: Path) -> None:
     """Create or update them in a running Grafana.
 
     The site file's [grafana] url names the server, and VIPTWIN_GRAFANA_TOKEN holds a service account's token.
+    Grafana gets a login to InfluxDB that can only read: VIPTWIN_GRAFANA_STORE_TOKEN, or _USERNAME and _PASSWORD.
     """
     from viptwin.grafana.push import push
     from viptwin.records.load import load_site

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +13,17 @@ from viptwin.grafana.dashboards import dashboards
 from viptwin.grafana.provisioning import NAME, data_source, silence_rule
 from viptwin.grafana.widgets import Json
 from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.ingest.stores.base import InfluxSettings
+from viptwin.ingest.stores.influx_http import InfluxHttp
+from viptwin.ingest.verdict import Verdict
 from viptwin.site.model import Site
 from viptwin.site.sources import influx_settings
 
 TOKEN_VARIABLE = "VIPTWIN_GRAFANA_TOKEN"
-READ_TOKEN_VARIABLE = "VIPTWIN_GRAFANA_STORE_TOKEN"
+READER = "VIPTWIN_GRAFANA_STORE_"
 TOKEN_HELP = f"Set {TOKEN_VARIABLE} to the token of a Grafana service account with the Admin role."
+# Grafana never gives a login back, so the data source notes that its login was tried.
+READ_ONLY_MARK = "viptwinReadOnly"
 RULES = "/api/v1/provisioning/alert-rules"
 
 
@@ -70,6 +76,25 @@ def source_uid(site: Site) -> str:
     return f"{NAME}-{hashlib.sha256(site.site.id.encode()).hexdigest()[:12]}"
 
 
+def as_reader(store: InfluxSettings) -> InfluxSettings:
+    """With Grafana's own login. Whoever sees a dashboard can send any query with it, DROP MEASUREMENT too."""
+    token, username, password = (os.environ.get(READER + part) or None for part in ("TOKEN", "USERNAME", "PASSWORD"))
+    if token and not (token.isascii() and token.isprintable()):
+        raise InputError(f"{READER}TOKEN holds a line break or another stray character. Paste it again.")
+    reader = replace(store, token=token, username=username, password=password)
+    with closing(InfluxHttp(reader)) as http:
+        if http.forbids_writing():
+            return reader
+        if http.version().startswith("1"):
+            fix = (
+                f"Turn on its auth-enabled, make a user with GRANT READ on {store.bucket}, "
+                f"and set {READER}USERNAME and {READER}PASSWORD."
+            )
+        else:
+            fix = f"Make one with `influx auth create --read-bucket ID` for {store.bucket}, and set {READER}TOKEN."
+    raise InputError(f"Grafana needs a login to {http.name} that can only read, or its viewers could delete. {fix}")
+
+
 def push(site: Site) -> Iterator[str]:
     """Create or update each part, and say so. A second push leaves the same state."""
     grafana, store = Grafana(site), influx_settings(site)
@@ -77,15 +102,15 @@ def push(site: Site) -> Iterator[str]:
         raise InputError("Grafana cannot read the embedded store. Set [store] url to an InfluxDB server.")
     if not grafana.token:
         raise InputError(TOKEN_HELP)
-    store = replace(store, url=site.grafana.store_url or store.url)
-    store = replace(store, token=os.environ.get(READ_TOKEN_VARIABLE) or store.token)
     uid, name = source_uid(site), f"{NAME} {site.site.id}"
+    source = data_source(uid, name, replace(as_reader(store), url=site.grafana.store_url or store.url))
+    source["jsonData"][READ_ONLY_MARK] = True
 
     path = f"/api/datasources/uid/{uid}"
     if grafana.call("GET", path, expect=(404,)):
-        grafana.call("PUT", path, data_source(uid, name, store))
+        grafana.call("PUT", path, source)
     else:
-        grafana.call("POST", "/api/datasources", data_source(uid, name, store))
+        grafana.call("POST", "/api/datasources", source)
     yield f"Data source: {name}"
 
     title = site.grafana.folder
@@ -110,22 +135,25 @@ def push(site: Site) -> Iterator[str]:
     grafana.check_source(uid)
 
 
-def verdict(site: Site) -> str:
+def verdict(site: Site) -> Verdict:
     """For `viptwin check`. It changes nothing."""
     if not site.grafana.url:
-        return "not configured"
+        return Verdict("not configured")
     grafana = Grafana(site)
     health = grafana.call("GET", "/api/health")
     if not isinstance(health, dict) or "database" not in health:
         raise InputError(f"{grafana.url} did not answer as Grafana does. Check grafana.url.")
     found = " ".join(filter(None, ["Grafana", health.get("version"), "at", grafana.url]))
     if not grafana.token:
-        return f"{found} answers; set {TOKEN_VARIABLE} to check its dashboards too"
-    uids = [
-        uid for uid in (source_uid(site), NAME) if grafana.call("GET", f"/api/datasources/uid/{uid}", expect=(404,))
-    ]
+        return Verdict(f"{found} answers", [f"Its login to the store and its dashboards are unchecked. {TOKEN_HELP}"])
+    pushed, provisioned = (
+        grafana.call("GET", f"/api/datasources/uid/{uid}", expect=(404,)) for uid in (source_uid(site), NAME)
+    )
+    risks = []
+    if pushed and not pushed["jsonData"].get(READ_ONLY_MARK):
+        risks.append("Its viewers may be able to delete readings. Run `viptwin grafana push` with a read-only login.")
     boards = [grafana.call("GET", f"/api/dashboards/uid/{board['uid']}", expect=(404,)) for board in dashboards()]
-    if not (uids and all(boards)):
-        return f"{found} answers, but lacks this site's dashboards: run `viptwin grafana push`"
-    grafana.check_source(uids[0])
-    return f"{found} has the dashboards and reads the store"
+    if not ((source := pushed or provisioned) and all(boards)):
+        return Verdict(f"{found} answers", [*risks, "It lacks this site's dashboards. Run `viptwin grafana push`."])
+    grafana.check_source(source["uid"])
+    return Verdict(f"{found} has the dashboards and reads the store", risks)

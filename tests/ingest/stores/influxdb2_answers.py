@@ -1,6 +1,6 @@
 """What InfluxDB 2 answers to each request that viptwin or Grafana sends.
 
-Each comment names the file that the answer follows, in github.com/influxdata/influxdb at the tag v2.7.12.
+Each comment names the file that the answer follows, in github.com/influxdata/influxdb at the tags v2.7.12 and v2.9.1.
 A request that is not covered here gets HTTP 501, so that it cannot pass unread.
 """
 
@@ -60,6 +60,8 @@ class Answers:
                     return 200, self._find_mappings(query)
                 case "POST", ["api", "v2", "write"]:
                     return 204, self._write(query, body, rights)
+                case "POST", ["write"]:  # http/legacy/write_handler.go
+                    return 204, self._write({"org": ORG["id"], "bucket": query["db"]}, body, rights)
                 case "POST", ["api", "v2", "delete"]:
                     return 204, self._delete(query, json.loads(body), rights)
                 case _, ["query"]:
@@ -221,7 +223,7 @@ def _rights(path, header):
     scheme, _, secret = header.partition(" ")
     if scheme == "Token" and secret in RIGHTS:
         return RIGHTS[secret]
-    if path == "/query" and scheme == "Basic" and base64.b64decode(secret).decode() == ":".join(READER):
+    if path in ("/query", "/write") and scheme == "Basic" and base64.b64decode(secret).decode() == ":".join(READER):
         return set()
     raise Refused("unauthorized", "unauthorized access")
 
