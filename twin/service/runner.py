@@ -84,7 +84,7 @@ class Service:
         if not site.mqtt.url:
             from viptwin.ingest.mqtt.embedded import EmbeddedBroker
 
-            self.embedded = EmbeddedBroker(site.mqtt.port)
+            self.embedded = EmbeddedBroker(site.mqtt.listening_port)
             self.embedded.start()
             running.callback(self.embedded.stop)
         connections = brokers(site, self.embedded.url if self.embedded else None)

@@ -1,12 +1,14 @@
 """The tables for brokers, the store, the page and the other services. Their secrets come from the environment."""
 
+import ipaddress
 import re
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
+from viptwin.ingest.mqtt.login import dial_url
 from viptwin.site.section import Id, NotNegative, Positive, Section
 
 
@@ -36,7 +38,7 @@ def beside_site_file(path: Path, info: ValidationInfo) -> Path:
         raise ValueError(f"The home folder of {path} is not known. Give the whole path.") from None
 
 
-def _topic_filter(topic: str) -> str:
+def topic_filter(topic: str) -> str:
     levels = topic.split("/")
     if not topic or "#" in levels[:-1] or any(len(level) > 1 and re.search("[+#]", level) for level in levels):
         raise ValueError(f'"{topic}" is no MQTT topic. A + stands for one whole level, and a # for all the last ones.')
@@ -49,11 +51,25 @@ def _topic(topic: str) -> str:
     return topic
 
 
+def _host(host: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,252}", host):
+        try:
+            ipaddress.ip_address(host)
+        except ValueError:
+            raise ValueError('Give a host\'s name or address alone, such as "vip.example.org" or "0.0.0.0".') from None
+    return host
+
+
+def _listed(names: object) -> object:
+    return names.replace(",", " ").split() if isinstance(names, str) else names
+
+
 MqttUrl = Annotated[str, _url("mqtt://127.0.0.1:1883", "mqtt", "mqtts")]
 HttpUrl = Annotated[str, _url("http://127.0.0.1:8086", "http", "https")]
 Port = Annotated[int, Field(ge=0, le=65_535)]
 SitePath = Annotated[Path, AfterValidator(beside_site_file)]
-TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
+TopicFilter = Annotated[str, AfterValidator(topic_filter)]
+Host = Annotated[str, AfterValidator(_host)]
 
 
 class _Connection(Section):
@@ -66,7 +82,29 @@ class _Connection(Section):
 
 
 class Mqtt(_Connection):
-    port: Port = 1883  # of the embedded broker
+    """Without a `url` it describes the embedded broker, whose own certificate `cert_file` then is."""
+
+    host: Host = "127.0.0.1"
+    port: Port = 1883
+    plain_port: Port | None = None  # a second one on the network, without TLS
+    names: Annotated[tuple[Host, ...], BeforeValidator(_listed)] = ()  # more for the certificate
+
+    @property
+    def is_on_network(self) -> bool:
+        """Whether there is an embedded broker that other machines reach, and that so has logins and TLS."""
+        try:
+            return not self.url and not ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return not self.url and self.host.lower() != "localhost"
+
+    @property
+    def listening_port(self) -> int:
+        return 8883 if self.is_on_network and "port" not in self.model_fields_set else self.port
+
+    @property
+    def embedded_url(self) -> str | None:
+        """None where the system chooses the port."""
+        return dial_url(self.host, self.listening_port, self.is_on_network) if self.listening_port else None
 
 
 class OtherBroker(_Connection):
@@ -82,7 +120,7 @@ class StoreSettings(Section):
 
 
 class Backup(Section):
-    folder: SitePath | None = None  # without it, the service takes no backups of its own
+    folder: SitePath | None = None  # without it, see `backup_folder`
     every_hours: Positive = 24.0
     keep: Annotated[int, Field(ge=2)] = 7  # generations
 

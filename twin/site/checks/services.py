@@ -7,6 +7,7 @@ from viptwin.ingest.mqtt.login import credentials_prefix
 from viptwin.site.checks.rules import Problems, plain_name
 from viptwin.site.model import Site
 from viptwin.site.problems import SiteProblem
+from viptwin.site.services import Mqtt
 
 
 def check_services(site: Site) -> Problems:
@@ -27,7 +28,20 @@ def check_services(site: Site) -> Problems:
         if name not in buildings:
             hint = suggest(name, buildings) if buildings else f'Give its panels building = "{name}".'
             yield SiteProblem(("alerts", "buildings", name), f"No panel stands in this building. {hint}")
-    if site.mqtt.url and "port" in site.mqtt.model_fields_set:
+    yield from _check_embedded_broker(site.mqtt)
+
+
+def _check_embedded_broker(mqtt: Mqtt) -> Problems:
+    if mqtt.is_on_network:
+        if mqtt.plain_port and mqtt.plain_port == mqtt.listening_port:
+            yield SiteProblem(("mqtt", "plain_port"), "This is `port` too, which speaks TLS. Give each its own.")
+        if mqtt.ca_file and not mqtt.cert_file:
+            yield SiteProblem(("mqtt", "ca_file"), "Add the broker's cert_file, or remove this and viptwin makes both.")
+    elif not mqtt.url:
+        for key in ("plain_port", "names", "cert_file"):
+            if getattr(mqtt, key):
+                yield SiteProblem(("mqtt", key), 'This is unused until the broker has a host such as "0.0.0.0".', True)
+    elif mqtt.model_fields_set & {"host", "port"} == {"port"}:  # a container sets both, whatever the site
         yield SiteProblem(
             ("mqtt", "port"), "This is the embedded broker's. Put another broker's port in its url.", True
         )
