@@ -18,6 +18,7 @@ DESIGN_OUTDOOR_CELSIUS = -5.0  # DIN 4108-2
 _ROOM_CELSIUS = 10.0, 32.0  # an inner side beyond these is a cold store or a tank, and the room is outside it
 _LEAST_DIFFERENCE = 5.0  # K. With less, nobody heats or cools: VDI 3807 counts days below 15 °C against 20 °C.
 _HAS_WINTER_CELSIUS = 15.0
+_MILD_WINTER_KELVIN = 10.0  # by which a warmer place's coldest month is taken to lie below its year
 _MONTH_DAYS = 365.25 / 12
 
 
@@ -52,12 +53,19 @@ class Air(NamedTuple):
         return float(difference[counts].sum() * _MONTH_DAYS)
 
     def for_mould(self) -> tuple[Values, Values, Values]:
-        """Each month's room and other side in °C, and the room's relative humidity from 0 to 1."""
+        """The room and the other side in °C, and the room's relative humidity from 0 to 1, by month.
+
+        The months are those of the heating season, which around a cold store is the whole year, or else all twelve.
+        """
         room, other = self.celsius[self.room], self.celsius[1 - self.room]
-        if self.source != "measured" and self.room == INNER and other.mean() < _HAS_WINTER_CELSIUS:
-            other = np.minimum(other, DESIGN_OUTDOOR_CELSIUS)  # a yearly mean hides the winter
+        if self.source != "measured" and self.room == INNER:  # a yearly mean hides the winter
+            is_mild = other.mean() >= _HAS_WINTER_CELSIUS
+            other = other - _MILD_WINTER_KELVIN if is_mild else np.minimum(other, DESIGN_OUTDOOR_CELSIUS)
         humidity = self.vapour[self.room] / saturation_pressure(room + ZERO_CELSIUS)
-        return room, other, np.where(np.isnan(humidity), ASSUMED_ROOM_HUMIDITY, np.minimum(humidity, 1.0))
+        humidity = np.where(np.isnan(humidity), ASSUMED_ROOM_HUMIDITY, np.minimum(humidity, 1.0))
+        season = room - other >= _LEAST_DIFFERENCE
+        season |= not season.any()
+        return room[season], other[season], humidity[season]
 
 
 def air_of(stated: Climate, measured: Values, layers: Layers) -> Air:

@@ -210,7 +210,8 @@ def _mould(wall: _Wall, air: Air) -> MouldRisk:
     critical = ASSUMED.mould_surface_humidity_percent * saturation_ratio
     # In air that is too damp anyway, a surface no colder than the room is not the panel's fault.
     excess = np.where(surface < room, 100 * humidity - critical, -np.inf)
-    worst = int(excess.argmax())
+    # The limit is that of the coldest surface. A milder month is shown only if it is damp enough to be at risk.
+    worst = int(excess.argmax() if excess.max() > 0 else critical.argmin())
     return MouldRisk(
         panel=wall.panel.id,
         place=wall.panel.place,
@@ -221,6 +222,6 @@ def _mould(wall: _Wall, air: Air) -> MouldRisk:
         other_side_celsius=other[worst],
         room_humidity_percent=100 * humidity[worst],
         surface_celsius=surface[worst],
-        critical_room_humidity_percent=min(critical[worst], 100.0),
+        critical_room_humidity_percent=min(critical.min(), 100.0),
         at_risk=bool(factor < ASSUMED.least_temperature_factor if air.source == "assumed" else excess[worst] > 0),
     )

@@ -74,7 +74,9 @@ class MouldRisk(Part):
     other_side_celsius: float
     room_humidity_percent: float
     surface_celsius: float
-    critical_room_humidity_percent: float = Field(description="Above it, mould can grow on the surface")
+    critical_room_humidity_percent: float = Field(
+        description="Above it, mould can grow in the heating season's worst month"
+    )
     at_risk: bool
 
 

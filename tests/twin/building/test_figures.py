@@ -8,6 +8,7 @@ from scipy.stats import nbinom
 
 from tests.twin.web.fakes import SILICA, alert, band, panel, report_of, site_of, state
 from viptwin.building.figures import building_figures
+from viptwin.models.vapour import saturation_pressure
 
 # Baetens et al. (2010): ψ of 20 mm in MF3 (Table 1), and the dry core's slope with temperature (Eq. 12).
 EDGES = 0.0036 * 0.02 * 3.2 / 0.6
@@ -131,6 +132,7 @@ def test_heat_enters_a_freezer_and_its_mould_grows_outside():
 def test_no_mould_grows_on_a_hot_tank_and_a_stated_mean_does_not_hide_the_winter():
     assert not vented_in({"t_inner": 85, "t_outer": 20, "rh_outer": 90})[1].at_risk
     assert vented_in({"t_inner": 21, "t_outer": 9})[1].other_side_celsius == -5
+    assert vented_in({"t_inner": 21, "t_outer": 18})[1].other_side_celsius == 8
 
 
 @pytest.mark.parametrize(("inner_celsius", "source"), [(-22, "measured"), (21, "assumed")])
@@ -138,6 +140,33 @@ def test_two_measured_months_describe_a_freezer_but_not_a_wall(inner_celsius, so
     measured = np.full((2, 2, 12, 1), np.nan)
     measured[0, :, 6:8] = 273.15 + np.array([inner_celsius, 18])[:, None, None]
     assert vented_in({}, measured)[0].climate == source
+
+
+def measured_year(inner, outer, room_percent, room=0):
+    """The faces by month. The wall has little besides the panel, so the airs lie not far beyond them."""
+    faces = 273.15 + np.array(np.broadcast_arrays(inner, outer), dtype=float)
+    vapour = np.full_like(faces, np.nan)
+    vapour[room] = room_percent / 100 * saturation_pressure(faces[room])
+    return np.array([faces, vapour])[..., None]
+
+
+@pytest.mark.parametrize("coldest", [0, 6])
+def test_mould_advice_is_for_the_coldest_month_however_damp_the_summer(coldest):
+    summer = (1 - np.cos((np.arange(12) - coldest) * np.pi / 6)) / 2
+    mould = vented_in({}, measured_year(20, 4 + 15.5 * summer, 35 + 48 * summer**3))[1]
+    winter = vented_in({}, measured_year(np.full(12, 20), 4, 35))[1]
+    assert mould == winter
+    assert (mould.at_risk, mould.critical_room_humidity_percent < 65) == (False, True)
+    damp_autumn = np.where(np.arange(12) == coldest + 3, 80, 35)
+    mould = vented_in({}, measured_year(20, 4 + 15.5 * summer, damp_autumn))[1]
+    assert (mould.at_risk, mould.critical_room_humidity_percent) == (True, winter.critical_room_humidity_percent)
+    assert mould.room_humidity_percent > 70
+
+
+def test_around_a_cold_store_the_worst_month_is_the_warmest():
+    hall = np.linspace(8, 24, 12)
+    mould = vented_in({}, measured_year(-20, hall, np.linspace(40, 20, 12), room=1))[1]
+    assert mould == vented_in({}, measured_year(-20, np.full(12, 24), 20, room=1))[1]
 
 
 def test_a_zones_gap_raises_its_u_value_and_its_types_conductivity():
