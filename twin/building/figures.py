@@ -53,12 +53,12 @@ def building_figures(
     `climate` is `Assessment.measured_climate` of the site's panels.
     """
     states = {state.id: state for state in report.panels if state.status != "removed"}
-    laid_alike: defaultdict[tuple[str, Joint], list[Panel]] = defaultdict(list)
+    laid_alike: defaultdict[tuple[str, float, Joint], list[Panel]] = defaultdict(list)
     for panel in site.panels:
         if panel.id in states:
-            laid_alike[panel.type, _zone(site, panel.zone).joint].append(panel)
+            laid_alike[panel.type, panel.thickness(site.types[panel.type]), _zone(site, panel.zone).joint].append(panel)
     walls: defaultdict[str, list[_Wall]] = defaultdict(list)
-    for (name, joint), panels in laid_alike.items():
+    for (name, _, joint), panels in laid_alike.items():
         walls[name] += _walls(site, site.types[name], site.types[name].joint.laid_with(joint), panels, states)
     by_zone: defaultdict[tuple[str, str], list[_Wall]] = defaultdict(list)
     for group in walls.values():
@@ -99,7 +99,7 @@ def _air(zone: Zone, walls: list[_Wall], climate: Values, numbers: Mapping[str, 
 def _walls(
     site: Site, kind: PanelType, joint: Joint, panels: list[Panel], states: Mapping[str, PanelReport]
 ) -> list[_Wall]:
-    core, thickness = CORES[kind.core], kind.thickness_mm / 1000
+    core, thickness = CORES[kind.core], panels[0].thickness(kind)
     own = [states[panel.id] for panel in panels]
     cold = ZERO_CELSIUS + ASSUMED.mean_temperature_celsius
     pressure = np.array([state.pressure_mbar.p50 for state in own])[:, None] * MBAR

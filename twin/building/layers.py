@@ -26,7 +26,7 @@ class LayerShare(Part):
 def layer_shares(site: Site, panel: Panel, state: PanelReport) -> list[LayerShare]:
     """By the panel's present λ, and what the site file states of the rest."""
     conductivity = state.conductivity
-    own = site.types[panel.type].thickness_mm / 1000 / conductivity.p50
+    own = panel.thickness(site.types[panel.type]) / conductivity.p50
     names: list[tuple[str, Literal["inner", "outer"] | None]] = [("panel", None)]
     rows = [(own, np.log(conductivity.p95 / conductivity.p05) / (2 * Z_90))]
     for number, layer in enumerate(_layers(panel), 1):

@@ -62,7 +62,7 @@ def panel_resistance(
     site: Site, panel: Panel, state: PanelReport, alerts: list[Alert], history: pl.DataFrame, rollups: pl.DataFrame
 ) -> PanelResistance:
     """`history` is the panel's smoothed one. `rollups` holds at least those of its `meter_sensors`."""
-    meter, thickness = _PanelMeter(site, panel, alerts, rollups), site.types[panel.type].thickness_mm / 1000
+    meter, thickness = _PanelMeter(site, panel, alerts, rollups), panel.thickness(site.types[panel.type])
     estimated = history.group_by(year=pl.col("day").dt.year()).agg(
         (thickness / pl.col(f"lambda_{theirs}")).mean().alias(ours)
         for ours, theirs in zip(Band.model_fields, reversed(Band.model_fields), strict=True)

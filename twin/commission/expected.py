@@ -40,7 +40,7 @@ class ExpectedPanel:
 
     @property
     def thickness(self) -> float:
-        return self.kind.thickness_mm / 1000
+        return self.panel.thickness(self.kind)
 
     @property
     def deviation(self) -> float:
@@ -79,6 +79,7 @@ class ExpectedPanel:
     def _state(self, speed: float) -> tuple[float, float]:
         kind, panel = self.kind, self.panel
         seconds = speed * max((self.today - panel.manufactured).days, 0) * DAY
+        seconds *= kind.thickness_mm / 1000 / self.thickness
         if kind.rated_size_mm:
             seconds *= float(size_factor(panel.width_mm, panel.height_mm, *kind.rated_size_mm, seam_share=0.5))
         return _aged(kind, seconds)

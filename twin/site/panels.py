@@ -13,6 +13,7 @@ Role = Literal["heat_flux", "t_inner", "t_outer", "rh_inner", "rh_outer", "rfid_
 ROLES: tuple[Role, ...] = get_args(Role)
 Conductivity = Annotated[float, Field(ge=0.0005, le=0.05)]
 SideMm = Annotated[float, Field(ge=20, le=10_000)]
+ThicknessMm = Annotated[float, Field(ge=2, le=200)]
 Celsius = Annotated[float, Field(ge=-100, le=200)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 
@@ -22,7 +23,7 @@ class PanelType(Section):
 
     core: str  # a key of viptwin.models.CORES
     envelope: str  # a key of viptwin.models.ENVELOPES
-    thickness_mm: Annotated[float, Field(ge=2, le=200)]
+    thickness_mm: ThicknessMm
     lambda_initial: Conductivity | None = None  # without it, the core's published value
     lambda_limit: Conductivity = 0.008
     lambda_declared: Conductivity | None = None  # the design value, with edges and ageing, at 10 °C
@@ -80,6 +81,7 @@ class Panel(Section):
     type: Id
     width_mm: SideMm
     height_mm: SideMm
+    thickness_mm: ThicknessMm | None = None  # without it, the type's
     manufactured: date
     installed: date | None = None
     removed: date | None = None  # readings from this day on are not this panel's
@@ -96,6 +98,10 @@ class Panel(Section):
     layers: tuple[Layer, ...] = ()
     reference_layer: ReferenceLayer | None = None
     reference_wall: ReferenceWall | None = None
+
+    def thickness(self, kind: PanelType) -> float:
+        """In m. `kind` is its type."""
+        return (self.thickness_mm or kind.thickness_mm) / 1000
 
     @property
     def meter_layer(self) -> ReferenceLayer | None:

@@ -1,7 +1,7 @@
 """The site's panels as arrays in SI units, with their nominal properties."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -16,6 +16,7 @@ from viptwin.models.conductivity import gas_conductivity
 from viptwin.models.constants import ATMOSPHERE, DAY, MBAR, YEAR, ZERO_CELSIUS, Array, Floats
 from viptwin.models.cores import CORES, Core
 from viptwin.models.envelopes import ENVELOPES
+from viptwin.site.knowledge import STANDARD_SIZE_MM
 from viptwin.site.marks import others_sources
 from viptwin.site.model import Site
 from viptwin.site.panels import Climate, Panel, PanelType
@@ -43,8 +44,9 @@ class Fleet:
     limit: Array
     margin: Array  # the rise of pressure that alone would take a new panel to its limit
     rates: Array  # (Pa/s, kg/kg each second) at the panel's size
-    size_factor: Array  # by which they exceed those at the rated size
+    size_factor: Array  # by which they exceed those at the rated size and thickness
     rated_size: Array  # (width, height)
+    rated_thickness: Array
     capacities: Array  # of the (getter in Pa, desiccant in kg/kg); 0 where there is none
     is_rate_stated: Array  # these two have the same rows
     is_capacity_stated: Array
@@ -165,7 +167,7 @@ def numbered(keys: Iterable[Hashable]) -> Array:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
 
 
-def compile_fleet(site: Site) -> Fleet:
+def compile_fleet(site: Site, cores: Mapping[str, Core] = CORES) -> Fleet:
     panels = site.panels
     removed = {panel.id: panel.removed for panel in panels}
     kind = numbered(panel.type for panel in panels)
@@ -189,9 +191,9 @@ def compile_fleet(site: Site) -> Fleet:
         **_layers(panels),
     }
     members = [np.flatnonzero(kind == number) for number in range(kind.max(initial=-1) + 1)]
-    parts = [_of_type(site.types[panels[m[0]].type], [panels[i] for i in m]) for m in members]
+    parts = [_of_type(site.types[panels[m[0]].type], [panels[i] for i in m], cores) for m in members]
     if not parts:
-        parts, members = [_of_type(PanelType(core="fumed-silica", envelope="MF3", thickness_mm=20), [])], [kind]
+        parts, members = [_of_type(PanelType(core="fumed-silica", envelope="MF3", thickness_mm=20), [], CORES)], [kind]
     order = np.argsort(np.concatenate(members))
     for name in parts[0]:
         columns[name] = np.ascontiguousarray(np.concatenate([part[name] for part in parts], axis=-1)[..., order])
@@ -203,8 +205,8 @@ def _stated(climate: Climate) -> Array:
     return np.array([celsius + ZERO_CELSIUS, np.array([climate.rh_inner, climate.rh_outer], dtype=float) / 100])
 
 
-def _nominal_core(kind: PanelType) -> Core:
-    core = CORES[kind.core]
+def _nominal_core(kind: PanelType, cores: Mapping[str, Core]) -> Core:
+    core = cores[kind.core]
     if kind.pressure_initial_mbar:
         core = replace(core, initial_pressure=kind.pressure_initial_mbar * MBAR)
     if kind.lambda_initial:
@@ -213,8 +215,9 @@ def _nominal_core(kind: PanelType) -> Core:
     return core
 
 
-def _of_type(kind: PanelType, panels: list[Panel]) -> dict[str, Array]:
-    core, thickness = _nominal_core(kind), kind.thickness_mm / 1000
+def _of_type(kind: PanelType, panels: list[Panel], cores: Mapping[str, Core]) -> dict[str, Array]:
+    core, rated_thickness = _nominal_core(kind, cores), kind.thickness_mm / 1000
+    thickness = np.array([panel.thickness(kind) for panel in panels])
     width, height = np.array([(p.width_mm, p.height_mm) for p in panels]).reshape(-1, 2).T / 1000
     if kind.rated_size_mm:
         rated = kind.rated_size_mm[0] / 1000, kind.rated_size_mm[1] / 1000
@@ -224,11 +227,21 @@ def _of_type(kind: PanelType, panels: list[Panel]) -> dict[str, Array]:
     is_coarse = bool(core.half_pressure < _NEEDS_SORBENTS_BELOW)
 
     rise, gain = kind.pressure_rise_mbar_per_year, kind.moisture_gain_percent_per_year
-    laboratory = laboratory_rates(ENVELOPES[kind.envelope], core, *rated, thickness)
+    envelope = ENVELOPES[kind.envelope]
+    laboratory = laboratory_rates(envelope, core, *rated, rated_thickness)
     air, water = (float(priors.FIELD_OVER_LABORATORY * rate) for rate in laboratory)
-    air = rise * MBAR / YEAR if rise else margin / priors.LIFE_PAST_GETTER if is_coarse else air
-    water = gain / 100 / YEAR if gain else water
-    size = np.asarray(size_factor(width, height, *rated, priors.SEAM_SHARE))
+    # A built-in rate that knows no seam is a standard panel's, and a smaller panel has more seam.
+    from_standard = float(
+        size_factor(*rated, STANDARD_SIZE_MM[0] / 1000, STANDARD_SIZE_MM[1] / 1000, priors.SEAM_SHARE)
+    )
+    if is_coarse:
+        air = from_standard * margin / priors.LIFE_PAST_GETTER
+    elif envelope.air_through_seam is None:
+        air *= from_standard
+    air = rise * MBAR / YEAR if rise else air
+    water = gain / 100 / YEAR if gain else from_standard * water
+    by_seam = np.asarray(size_factor(width, height, *rated, priors.SEAM_SHARE))
+    size = by_seam * (rated_thickness / thickness)
 
     def capacity(is_there: bool | None, stated: float | None, unit: float, usual: float) -> float:
         if is_there is False or not (is_there or stated or is_coarse):
@@ -241,18 +254,19 @@ def _of_type(kind: PanelType, panels: list[Panel]) -> dict[str, Array]:
     getter = capacity(kind.getter, kind.getter_capacity_mbar, MBAR, air * priors.GETTER_LIFE)
     desiccant = capacity(kind.desiccant, kind.desiccant_capacity_percent, 0.01, water * priors.DESICCANT_LIFE)
     return {
-        "thickness": each(thickness),
+        "thickness": thickness,
         "limit": each(kind.lambda_limit),
         "margin": each(margin),
         "rates": np.array([[air], [water]]) * size,
         "size_factor": size,
         "rated_size": each(rated),
+        "rated_thickness": each(rated_thickness),
         "capacities": each([getter, desiccant]),
         "is_rate_stated": each([bool(rise), bool(gain)]),
         "is_capacity_stated": each([bool(kind.getter_capacity_mbar), bool(kind.desiccant_capacity_percent)]),
         "is_conductivity_stated": each(bool(kind.lambda_initial)),
         "is_fumed_silica": each(kind.core == "fumed-silica"),
-        "per_seam_share": (size - 1) / (priors.SEAM_SHARE * size),
+        "per_seam_share": (by_seam - 1) / (priors.SEAM_SHARE * by_seam),
         "core_fields": each([getattr(core, field.name) for field in fields(core)]),
     }
 

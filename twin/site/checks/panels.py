@@ -86,7 +86,7 @@ def _reference_wall(key: Key, panel: Panel, site: Site) -> Problems:
         text = f'"{air}" is in the panel\'s sensors too. The air needs a thermometer of its own.'
         yield SiteProblem((*place, "t_room" if wall.t_room else "t_outdoors"), text)
     elif (kind := site.types.get(panel.type)) and kind.core in CORES:
-        own = kind.thickness_mm / 1000 / (kind.lambda_initial or CORES[kind.core].evacuated_conductivity)
+        own = panel.thickness(kind) / (kind.lambda_initial or CORES[kind.core].evacuated_conductivity)
         if (share := wall.resistance / (wall.resistance + own)) < _LEAST_WALL_SHARE:
             text = f"The wall takes only {share:.0%} of the temperature drop, so even a venting may go unseen."
             yield SiteProblem((*place, "resistance"), f"{text} A reference_layer or a flux plate would show it.", True)
