@@ -6,6 +6,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from viptwin.models.constants import MBAR, Floats
 
 FREE_AIR_CONDUCTIVITY = 0.026  # W/(m·K)
@@ -63,3 +65,15 @@ CORES: dict[str, Core] = {
     "polyurethane": Core(0.006, 2.6 * MBAR, density=60.0, porosity=0.95, initial_pressure=5.0),
     "phenolic-foam": Core(0.005, half_pressure_of_pores(260e-6), density=60.0, porosity=0.95, initial_pressure=5.0),
 }
+
+
+def half_pressure_of_mean_pores(pore_size: float) -> float:
+    """In Pa, for a core's mean pore size in m.
+
+    A fine core's largest pores set its gas conduction, so it bears far less than `half_pressure_of_pores` gives. That
+    shortfall is interpolated between the cores whose pores [A] gives: 20 nm, 40 to 70 nm, and 2 to 3 µm.
+    """
+    known = {"aerogel": 20e-9, "fumed-silica": 55e-9, "precipitated-silica": 2.5e-6}
+    shares = [CORES[name].half_pressure / half_pressure_of_pores(size) for name, size in known.items()]
+    share = np.exp(np.interp(np.log(pore_size), np.log(list(known.values())), np.log(shares)))
+    return float(share * half_pressure_of_pores(pore_size))

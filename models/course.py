@@ -38,6 +38,7 @@ class Course:
     water_delay: Floats = 0.0
     steps: int = 32  # see humidity_after
     film_growth: Floats = 0.0  # of both rates, as a share each second. The delays are those of a film that keeps.
+    past_getter: Floats = 0.0  # the share of the air that gathers although the getter works
 
     def at(self, time: Floats) -> Condition:
         """The panel's condition after `time` s."""
@@ -51,7 +52,10 @@ class Course:
         desiccant = self.water_delay * self.rates.moisture * self.climate.wetting if np.any(self.water_delay) else None
         duration = worn_time(self.film_growth, 0.0, time) if np.any(self.film_growth) else time
         start = Contents(self.pressure, self.humidity, getter, desiccant)
-        return advance(self.core, start, self.rates, self.climate, duration, self.steps)
+        end = advance(self.core, start, self.rates, self.climate, duration, self.steps)
+        if getter is None or end.getter is None:
+            return end
+        return end._replace(pressure=end.pressure + self.past_getter * (getter - end.getter))
 
     def mean_conductivity(self, time: Floats) -> Array:
         """λ averaged over the first `time` s."""

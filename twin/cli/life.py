@@ -34,7 +34,7 @@ _DESIGN_OPTIONS: list[click.Parameter] = [
 def command(compare: tuple[str, ...], plot: Path | None, as_json: bool, **settings: Any) -> None:
     """Calculate a panel's service life and design values.
 
-    A built-in envelope is only a wide prior, so give the data sheet's two rates if you have them.
+    It gives what the twin expects of such a panel before any measurement. A data sheet's two rates narrow the interval.
     """
     from viptwin.research.life import compare_designs
     from viptwin.research.life_text import life_text

@@ -13,6 +13,7 @@ from viptwin.models.cores import CORES
 from viptwin.models.envelopes import ENVELOPES
 from viptwin.models.sorbents import QUICKLIME_CAPACITY
 from viptwin.site.joints import Joint, half_given
+from viptwin.site.knowledge import STANDARD_SIZE_MM
 
 
 def _number(default: float | None, low: float, high: float, description: str) -> Any:
@@ -38,7 +39,7 @@ class Design(BaseModel):
     envelope: str = Field("MF3", description=f"{', '.join(ENVELOPES)}. It gives all that the next options leave open.")
     pressure_rise_mbar_per_year: float | None = _number(None, 1e-6, 1e4, "The data sheet's, at 23 °C.")
     moisture_gain_percent_per_year: float | None = _number(None, 1e-6, 100, "The data sheet's, at 23 °C and 50 % RH.")
-    rated_size_mm: tuple[float, float] | None = Field(None, description="The size that those rates hold for.")
+    rated_size_mm: tuple[float, float] | None = Field(None, description="The size that those rates hold for: 1000 600.")
     rated_thickness_mm: float | None = _number(None, 2, 200, "The thickness that those rates hold for.")
     air_through_faces: float | None = _number(None, 1e-8, 1e3, "Your own film's, in cm³(STP)/(m²·d) at 25 °C.")
     air_through_seam: float | None = _number(None, 1e-8, 1e3, "Its seam's, in cm³(STP)/(m·d). The two are added.")
@@ -61,8 +62,12 @@ class Design(BaseModel):
     desiccant_g: float | None = _number(None, 0, 1e4, "The desiccant's mass.")
     desiccant_capacity: float = _number(round(QUICKLIME_CAPACITY, 2), 1e-3, 3, "The water that it binds, in g/g.")
 
-    temperature: float | None = _number(None, -100, 200, "Of both faces, in °C. Without it, 23.")
-    humidity: float | None = _number(None, 0, 100, "At both faces, in % RH. Without it, 50.")
+    temperature: float | None = _number(
+        None, -100, 200, "Of both faces, in °C. With no climate at all, a heated wall; else 23."
+    )
+    humidity: float | None = _number(
+        None, 0, 100, "At both faces, in % RH. With no climate at all, a heated wall; else 50."
+    )
     t_inner: float | None = _number(None, -100, 200, "Of the inner face, in °C.")
     t_outer: float | None = _number(None, -100, 200, "Of the outer face, in °C.")
     rh_inner: float | None = _number(None, 0, 100, "At the inner face, in % RH.")
@@ -72,6 +77,12 @@ class Design(BaseModel):
     @property
     def joint(self) -> Joint:
         return Joint(**self.model_dump(include=set(Joint.model_fields)))
+
+    @property
+    def rated_size(self) -> tuple[float, float]:
+        """In mm. A data sheet is taken to describe a standard panel, and an ageing test this one."""
+        has_sheet = (self.pressure_rise_mbar_per_year or self.moisture_gain_percent_per_year) and not self.ageing_test
+        return self.rated_size_mm or (STANDARD_SIZE_MM if has_sheet else (self.width_mm, self.height_mm))
 
 
 _AIR = ("pressure_rise_mbar_per_year", "ageing_test", "air_through_faces", "air_through_seam")
@@ -120,6 +131,8 @@ def make_design(settings: Mapping[str, Any]) -> Design:
     for one, other in _RIVALS:
         if one in given and other in given:
             raise InputError(f"{option_name(one)} and {option_name(other)} say the same thing. Give one of them.")
+    if design.thickness_mm >= min(design.width_mm, design.height_mm):
+        raise InputError("--thickness-mm must be less than the width and the height.")
     if ("getter_g" in given) != ("getter_capacity" in given):
         raise InputError("A getter needs both --getter-g and --getter-capacity.")
     if half := half_given(given):
@@ -153,7 +166,7 @@ def variation(base: Design, changes: str) -> Design:
     for name in changed:
         rivals = [other for pair in _RIVALS if name in pair for other in pair]
         settings.update(dict.fromkeys([*_SUPERSEDED.get(name, ()), *rivals]))
-    if any(settings[name] for name in _DATA_SHEET):  # those rates stay tied to the first panel's size
-        settings["rated_size_mm"] = base.rated_size_mm or (base.width_mm, base.height_mm)
+    if any(settings[name] for name in _DATA_SHEET):  # those rates stay tied to their size
+        settings["rated_size_mm"] = base.rated_size
         settings["rated_thickness_mm"] = base.rated_thickness_mm or base.thickness_mm
     return make_design(settings | changed)

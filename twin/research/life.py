@@ -1,4 +1,4 @@
-"""The design calculator: a panel's service life and design values, on the models that the twin uses."""
+"""The design calculator: a panel's service life and design values, as the twin expects them."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -7,20 +7,19 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel, Field
 
+from viptwin.estimate.forecast.bands import band
 from viptwin.ingest.errors import InputError
 from viptwin.models.ageing import Rates
 from viptwin.models.alternatives import ALTERNATIVES
 from viptwin.models.conductivity import core_conductivity
-from viptwin.models.constants import ATMOSPHERE, MBAR, YEAR, ZERO_CELSIUS, Array
+from viptwin.models.constants import ATMOSPHERE, MBAR, REFERENCE_TEMPERATURE, YEAR, ZERO_CELSIUS, Floats
 from viptwin.models.course import HORIZON, Course, mean_service_life, service_life
-from viptwin.models.sorbents import ARGON_IN_AIR
 from viptwin.models.validity import RangeWarning, warn_outside
 from viptwin.research.design import Design
 from viptwin.research.design_course import DesignCourse, design_course
 
 DESIGN_PERIOD = 25 * YEAR
 FASTER = (2, 10)
-_FINE_PORES_NM = 500
 
 
 class FittedCore(BaseModel):
@@ -39,7 +38,10 @@ class FittedAgeing(BaseModel):
 
 
 class PanelLife(BaseModel):
-    """λ is in W/(m·K), at the centre of the panel and 296 K unless its name says otherwise. None is over 200 years."""
+    """λ is in W/(m·K), at the centre of the panel and 296 K unless its name says otherwise. None is over 200 years.
+
+    An aged figure is the median of the twin's draws, and an interval holds 90 % of them.
+    """
 
     name: str
     core: str
@@ -48,6 +50,7 @@ class PanelLife(BaseModel):
     climate: str
     lambda_limit: float
     service_life_years: float | None
+    service_life_years_interval: tuple[float | None, float | None]
     mean_service_life_years: float | None
     service_life_years_if_faster: dict[int, float | None]  # by the factor on both leak rates
     pressure_rise_mbar_per_year: float  # into the empty, dry panel, in this climate
@@ -56,7 +59,9 @@ class PanelLife(BaseModel):
     desiccant_years: float
     lambda_initial: float
     lambda_25_years: float
+    lambda_25_years_interval: tuple[float, float]
     lambda_mean_25_years: float
+    lambda_mean_25_years_interval: tuple[float, float]
     lambda_vented: float  # of the dry core, at atmospheric pressure
     half_pressure_mbar: float
     psi: float  # of the new panel's edge, with its half of the joint
@@ -82,7 +87,7 @@ class Comparison(BaseModel):
 
 
 def compare_designs(designs: Mapping[str, Design]) -> tuple[Comparison, list[Course]]:
-    """The figures of each named design, and its course. Raises InputError."""
+    """The figures of each named design, and the draws of its course. Raises InputError."""
     panels, courses = [], []
     doubts: dict[str, list[str]] = {}
     for name, design in designs.items():
@@ -95,16 +100,14 @@ def compare_designs(designs: Mapping[str, Design]) -> tuple[Comparison, list[Cou
                 raise
             except ValueError as error:
                 raise InputError(f"{name}: {error}.") from None
-            found = [*_doubts(design, built, panels[-1]), *(str(warning.message) for warning in caught or ())]
-        courses.append(built.course)
+            found = [*_doubts(built, panels[-1]), *(str(warning.message) for warning in caught or ())]
+        courses.append(built.draws)
         for doubt in dict.fromkeys(found):
             doubts.setdefault(doubt, []).append(name)
     notes = [
         f"{doubt[0].upper()}{doubt[1:]}." if len(names) == len(designs) else f"{'; '.join(names)}: {doubt}."
         for doubt, names in doubts.items()
     ]
-    if len({tuple(panel.built_in_rates) for panel in panels}) > 1:
-        notes.append("Some panels have your rates and others a built-in envelope's, so their lives do not rank them.")
     references = [
         Alternative(name=name, conductivity=value, thickness_mm=1e3 * value * panels[0].resistance_mean_25_years)
         for name, value in ALTERNATIVES.items()
@@ -112,8 +115,16 @@ def compare_designs(designs: Mapping[str, Design]) -> tuple[Comparison, list[Cou
     return Comparison(panels=panels, references=references, warnings=notes), courses
 
 
-def _years(seconds: Array) -> float | None:
-    return float(seconds) / YEAR if np.isfinite(seconds) else None
+def _band(draws: Floats) -> list[float]:
+    return band(np.ravel(draws)).tolist()
+
+
+def _years(seconds: Floats) -> list[float | None]:
+    return [value / YEAR if np.isfinite(value) else None for value in _band(seconds)]
+
+
+def _scalar(value: Floats) -> float:
+    return np.asarray(value).item()
 
 
 def _faster(course: Course, factor: float) -> Course:
@@ -122,15 +133,16 @@ def _faster(course: Course, factor: float) -> Course:
 
 
 def _figures(name: str, design: Design, built: DesignCourse) -> PanelLife:
-    course, limit = built.course, design.lambda_limit
-    new, mean = float(course.at(0.0).conductivity), float(course.mean_conductivity(DESIGN_PERIOD))
-    if new >= limit:
-        raise ValueError(f"the new panel's λ, {new:.3g} W/(m·K), is already past --lambda-limit {limit:g}")
+    nominal, draws, limit = built.nominal, built.draws, design.lambda_limit
     size = design.width_mm / 1e3, design.height_mm / 1e3, design.thickness_mm / 1e3
-    if size[2] >= min(size[:2]):
-        raise ValueError("--thickness-mm must be less than the width and the height")
-    state = course.at((np.arange(1000) + 0.5) / 1000 * DESIGN_PERIOD)
-    at_10c = float(core_conductivity(course.core, state.pressure, state.humidity, ZERO_CELSIUS + 10).mean())
+    new, life = _scalar(nominal.at(0.0).conductivity), _years(service_life(draws, limit))
+    aged, means = _band(draws.at(DESIGN_PERIOD).conductivity), _band(draws.mean_conductivity(DESIGN_PERIOD))
+    state = draws.at((np.arange(50)[:, None, None] + 0.5) / 50 * DESIGN_PERIOD)
+    warm, cold = (
+        core_conductivity(draws.core, state.pressure, state.humidity, kelvin)
+        for kelvin in (REFERENCE_TEMPERATURE, ZERO_CELSIUS + 10)
+    )
+    mean, at_10c = means[1], _band((state.conductivity + cold - warm).mean(axis=0))[1]
     centre, joint = np.array([new, mean, at_10c]), design.joint
     psi = joint.psi(design.envelope, size[2], centre) if design.psi is None else np.full(3, design.psi)
     effective_new, effective_mean, effective_at_10c = joint.effective(centre, psi, *size)
@@ -141,18 +153,21 @@ def _figures(name: str, design: Design, built: DesignCourse) -> PanelLife:
         size_mm=(design.width_mm, design.height_mm, design.thickness_mm),
         climate=built.climate,
         lambda_limit=limit,
-        service_life_years=_years(service_life(course, limit)),
-        mean_service_life_years=_years(mean_service_life(course, limit)),
-        service_life_years_if_faster={n: _years(service_life(_faster(course, n), limit)) for n in FASTER},
-        pressure_rise_mbar_per_year=float(course.rates.pressure * course.climate.air) * YEAR / MBAR,
-        moisture_gain_percent_per_year=float(course.rates.moisture * course.climate.wetting) * YEAR * 100,
-        getter_years=course.air_delay / YEAR,
-        desiccant_years=course.water_delay / YEAR,
+        service_life_years=life[1],
+        service_life_years_interval=(life[0], life[2]),
+        mean_service_life_years=_years(mean_service_life(draws, limit))[1],
+        service_life_years_if_faster={n: _years(service_life(_faster(draws, n), limit))[1] for n in FASTER},
+        pressure_rise_mbar_per_year=_scalar(nominal.rates.pressure * nominal.climate.air) * YEAR / MBAR,
+        moisture_gain_percent_per_year=_scalar(nominal.rates.moisture * nominal.climate.wetting) * YEAR * 100,
+        getter_years=_scalar(nominal.air_delay) / YEAR,
+        desiccant_years=_scalar(nominal.water_delay) / YEAR,
         lambda_initial=new,
-        lambda_25_years=float(course.at(DESIGN_PERIOD).conductivity),
+        lambda_25_years=aged[1],
+        lambda_25_years_interval=(aged[0], aged[2]),
         lambda_mean_25_years=mean,
-        lambda_vented=float(core_conductivity(course.core, ATMOSPHERE)),
-        half_pressure_mbar=float(course.core.half_pressure) / MBAR,
+        lambda_mean_25_years_interval=(means[0], means[2]),
+        lambda_vented=float(core_conductivity(built.core, ATMOSPHERE)),
+        half_pressure_mbar=float(built.core.half_pressure) / MBAR,
         psi=psi[0],
         lambda_eff_initial=effective_new,
         lambda_eff_mean_25_years=effective_mean,
@@ -188,23 +203,8 @@ def _fitted_ageing(built: DesignCourse) -> FittedAgeing | None:
     )
 
 
-def _doubts(design: Design, built: DesignCourse, panel: PanelLife) -> Iterator[str]:
-    course = built.course
-    if built.built_in_rates:
-        yield (
-            f"a built-in envelope is only a wide prior, and it gave the rate of {' and '.join(built.built_in_rates)}. "
-            "Its laboratory rates imply over 100 years for MF3, where the same source also gives 18 to 40. Give the "
-            "data sheet's --pressure-rise-mbar-per-year and --moisture-gain-percent-per-year"
-        )
-    if design.pore_size_nm and not design.lambda_initial:
-        yield f"a pore size does not tell what the solid conducts, so that is {panel.core}'s. Give --lambda-initial"
-    if design.pore_size_nm and design.pore_size_nm < _FINE_PORES_NM:
-        yield (
-            "a core's largest pores set its gas conduction, so a mean pore size gives too long a life. Fumed silica "
-            "has pores of 40 to 70 nm and conducts as if they were 500 nm. A measured --core-curve settles it"
-        )
-    life = HORIZON if panel.service_life_years is None else panel.service_life_years * YEAR
-    end = course.at(life)
+def _doubts(built: DesignCourse, panel: PanelLife) -> Iterator[str]:
+    end = built.nominal.at(HORIZON if panel.service_life_years is None else panel.service_life_years * YEAR)
     warn_outside("the core's humidity by the end of its life", 100 * end.humidity, 0, 95, "% RH", "the isotherm")
     if built.core_fit and built.highest_measured_pressure:
         highest = built.highest_measured_pressure / MBAR
@@ -213,10 +213,3 @@ def _doubts(design: Design, built: DesignCourse, panel: PanelLife) -> Iterator[s
         )
         if built.core_fit.misfit > 0.05:
             yield f"the fit misses the measured curve by {100 * built.core_fit.misfit:.0f} %; it assumes one pore size"
-    argon = ARGON_IN_AIR * course.rates.pressure * course.climate.air * min(course.air_delay, life)
-    added = core_conductivity(course.core, course.pressure + argon) - panel.lambda_initial
-    if added > 0.05 * (panel.lambda_limit - panel.lambda_initial):
-        yield (
-            f"no getter binds the air's argon, which the model leaves out. Up to {argon / MBAR:.2g} mbar would gather "
-            f"and add up to {1e3 * added:.1f} mW/(m·K), so the life is too long"
-        )

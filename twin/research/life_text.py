@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from viptwin.research.life import FASTER, Comparison, PanelLife
+from viptwin.research.life import Comparison, PanelLife
 
 
 def _years(years: float | None) -> str:
@@ -15,19 +15,18 @@ def _milli(conductivity: float) -> str:
 
 _ROWS: dict[str, Callable[[PanelLife], str]] = {
     "Size, mm": lambda panel: " × ".join(f"{side:g}" for side in panel.size_mm),
+    "Service life, years": lambda panel: _years(panel.service_life_years),
+    "  90 % interval": lambda panel: " to ".join(map(_years, panel.service_life_years_interval)),
+    "  until the mean λ passes the limit": lambda panel: _years(panel.mean_service_life_years),
     "Air in this climate, mbar a year": lambda panel: f"{panel.pressure_rise_mbar_per_year:.3g}",
     "Water in this climate, % a year": lambda panel: f"{panel.moisture_gain_percent_per_year:.3g}",
     "Getter lasts, years": lambda panel: _years(panel.getter_years) if panel.getter_years else "",
     "Desiccant lasts, years": lambda panel: _years(panel.desiccant_years) if panel.desiccant_years else "",
-    "Service life, years": lambda panel: _years(panel.service_life_years),
-    f"  if it leaks {FASTER[0]} or {FASTER[1]} times as fast": lambda panel: " or ".join(
-        map(_years, panel.service_life_years_if_faster.values())
-    ),
-    "  until the mean λ passes the limit": lambda panel: _years(panel.mean_service_life_years),
     "λ at the centre, mW/(m·K): limit": lambda panel: _milli(panel.lambda_limit),
     "  new": lambda panel: _milli(panel.lambda_initial),
     "  after 25 years": lambda panel: _milli(panel.lambda_25_years),
     "  mean over 25 years": lambda panel: _milli(panel.lambda_mean_25_years),
+    "    90 % interval": lambda panel: " to ".join(map(_milli, panel.lambda_mean_25_years_interval)),
     "  vented": lambda panel: _milli(panel.lambda_vented),
     "λ_eff with edges, mW/(m·K): new": lambda panel: _milli(panel.lambda_eff_initial),
     "  25-year mean": lambda panel: _milli(panel.lambda_eff_mean_25_years),
@@ -62,6 +61,8 @@ def life_text(comparison: Comparison) -> str:
 
 def _notes(panel: PanelLife) -> Iterator[str]:
     yield f"Climate: {panel.climate}."
+    if gases := " and ".join(panel.built_in_rates):
+        yield f"The envelope's built-in rate of {gases} is used. A data sheet's narrows the intervals."
     if core := panel.core_fit:
         yield (
             f"Fitted core: λ = {_milli(core.lambda_evacuated)} + {_milli(core.lambda_gas)}"

@@ -1,8 +1,13 @@
+import re
 from math import exp, log
 
 import pytest
 
+from viptwin import load_site
+from viptwin.estimate.twin import Twin
+
 SHEET = ["--pressure-rise-mbar-per-year", 2, "--moisture-gain-percent-per-year", 0.15]
+IN_THE_LABORATORY = [*SHEET, "--temperature", 23]
 DRY = [*SHEET, "--humidity", 0, "--pressure-initial-mbar", 0, "--lambda-initial", 0.004]
 
 
@@ -11,59 +16,107 @@ def life(viptwin):
     return lambda *options: viptwin("life", "--json", *options).json
 
 
-def test_dry_panel_against_the_closed_form(life):
-    result = life(*DRY, "--psi", 0.01)
+@pytest.mark.parametrize(
+    ("options", "kind", "size"),
+    [
+        ([], {}, (1000, 600)),
+        ([], {}, (200, 200)),
+        (["--core", "glass-fibre", "--envelope", "AF"], {"core": '"glass-fibre"', "envelope": '"AF"'}, (500, 500)),
+        (
+            [*SHEET, "--lambda-initial", 0.0042],
+            {
+                "pressure_rise_mbar_per_year": 2,
+                "moisture_gain_percent_per_year": 0.15,
+                "lambda_initial": 0.0042,
+                "rated_size_mm": [1000, 600],
+            },
+            (300, 300),
+        ),
+    ],
+)
+def test_the_life_is_the_twins_of_the_same_unmeasured_panel(life, tmp_path, options, kind, size):
+    keys = {"core": '"fumed-silica"', "envelope": '"MF3"', "thickness_mm": 20} | kind
+    (site := tmp_path / "site.toml").write_text(
+        '[site]\nid = "a"\n[types.t]\n'
+        + "".join(f"{key} = {value}\n" for key, value in keys.items())
+        + f'[[panels]]\nid = "p"\ntype = "t"\nwidth_mm = {size[0]}\nheight_mm = {size[1]}\nmanufactured = 2024-06-01\n'
+    )
+    twin = Twin(load_site(site))
+    expected = twin.assess(twin.start()).report.panels[0].service_life_years
+    result = life(*options, "--width-mm", size[0], "--height-mm", size[1])
     panel = result["panels"][0]
-    at_limit = 630 / (0.026 / 0.004 - 1)
-    years = -1013.25 / 2 * log(1 - at_limit / 1013.25)
-    assert panel["service_life_years"] == pytest.approx(years, rel=1e-4)
-    assert panel["service_life_years_if_faster"] == pytest.approx({"2": years / 2, "10": years / 10}, rel=1e-4)
-    assert 2 * years < panel["mean_service_life_years"] < 2.3 * years
-    pressures = [1013.25 * (1 - exp(-2 * (month + 0.5) / 12 / 1013.25)) for month in range(300)]
-    mean = 0.004 + sum(0.026 * p / (p + 630) for p in pressures) / 300
-    assert panel["lambda_mean_25_years"] == pytest.approx(mean, rel=1e-5)
-    assert panel["lambda_eff_mean_25_years"] == pytest.approx(mean + 0.01 * 0.02 * 3.2 / 0.6, rel=1e-5)
-    assert 0.95 < panel["lambda_eff_mean_25_years_10c"] / panel["lambda_eff_mean_25_years"] < 0.98
-    assert result["references"][0]["thickness_mm"] == pytest.approx(20 * 0.0106 / panel["lambda_eff_mean_25_years"])
+    assert panel["service_life_years"] == pytest.approx(expected.p50, rel=0.02)
+    low, high = panel["service_life_years_interval"]
+    assert [low, high or 200] == pytest.approx([expected.p05, expected.p95 or 200], rel=0.06)
     assert result["warnings"] == []
 
 
-def test_built_in_envelope_is_called_a_wide_prior(viptwin):
+@pytest.mark.parametrize("options", [[], SHEET, ["--envelope", "AF"], ["--core", "glass-fibre"]])
+def test_a_small_panel_ages_faster(life, options):
+    large, small = (life(*options, *size)["panels"][0] for size in ([], ["--width-mm", 200, "--height-mm", 200]))
+    assert small["pressure_rise_mbar_per_year"] > 2 * large["pressure_rise_mbar_per_year"]
+    assert small["service_life_years"] < 0.9 * large["service_life_years"]
+
+
+def test_dry_panel_against_the_closed_form(life):
+    result = life(*DRY, "--psi", 0.01)
+    panel = result["panels"][0]
+    years = -1013.25 / 1.81 * log(1 - 630 / (0.026 / 0.004 - 1) / 1013.25)
+    assert panel["pressure_rise_mbar_per_year"] == pytest.approx(2 * exp(-0.2 * 0.5))  # a dry film is tighter
+    # The core and the film age too.
+    assert 0.7 * years < panel["service_life_years"] < 0.9 * years
+    assert panel["service_life_years_if_faster"]["10"] == pytest.approx(years / 10, rel=0.06)
+    assert 1.8 < panel["mean_service_life_years"] / panel["service_life_years"] < 2.3
+    pressures = [1013.25 * (1 - exp(-1.81 * (month + 0.5) / 12 / 1013.25)) for month in range(300)]
+    mean = 0.004 * (1 + 0.0025 * 12.5) + sum(0.026 * p / (p + 630) for p in pressures) / 300
+    assert panel["lambda_mean_25_years"] == pytest.approx(mean, rel=0.03)
+    assert panel["lambda_eff_mean_25_years"] == pytest.approx(panel["lambda_mean_25_years"] + 0.01 * 0.02 * 3.2 / 0.6)
+    assert 0.95 < panel["lambda_eff_mean_25_years_10c"] / panel["lambda_eff_mean_25_years"] < 0.98
+    assert result["references"][0]["thickness_mm"] == pytest.approx(20 * 0.0106 / panel["lambda_eff_mean_25_years"])
+
+
+def test_the_text_leads_with_the_life_and_its_interval(viptwin):
     code, out, err = viptwin("life")
-    assert code == 0
-    assert "over 200" in out
+    assert (code, err) == (0, "")
+    assert re.search(r"Service life, years +\d\d\n +90 % interval +\d\d to ", out)
     assert "krypton" in out
-    assert "only a wide prior" in err
 
 
 def test_own_film_adds_faces_and_seam(life):
     film = ["--air-through-faces", 0.01, "--air-through-seam", 0.005, "--water-through-faces", 0.002]
-    panel = life(*film, "--temperature", 25, "--humidity", 44.2, "--density", 200, "--porosity", 0.9)["panels"][0]
+    film += ["--activation-energy-kj", 1]
+    panel = life(*film, "--temperature", 25, "--humidity", 50, "--density", 200, "--porosity", 0.9)["panels"][0]
     cm3_a_year = 365.25 * (0.01 * 1.2 + 0.005 * 3.2)
     assert panel["pressure_rise_mbar_per_year"] == pytest.approx(cm3_a_year / 10_800 * 1013.25 * 296 / 273.15)
-    assert panel["moisture_gain_percent_per_year"] == pytest.approx(100 * 365.25 * 0.002 * 1.2 / 2400, rel=0.002)
+    assert panel["moisture_gain_percent_per_year"] == pytest.approx(
+        100 * 365.25 * 0.002 * 1.2 / 2400 * 50 / 44.2, rel=0.002
+    )
 
 
 def test_getter_and_desiccant_last_their_capacity_over_the_inflow(life):
     sorbents = ["--getter-g", 10, "--getter-capacity", 20, "--desiccant-g", 36, "--desiccant-capacity", 0.5]
-    result = life(*SHEET, "--core", "glass-fibre", "--density", 200, "--porosity", 0.9, *sorbents)
+    result = life(*IN_THE_LABORATORY, "--core", "glass-fibre", "--density", 200, "--porosity", 0.9, *sorbents)
     panel = result["panels"][0]
-    assert panel["getter_years"] == pytest.approx(200 / (10_800 * 2 / 1013.25 * 273.15 / 296))
-    assert panel["desiccant_years"] == pytest.approx(18 / (2400 * 0.0015))
-    assert 5 < panel["service_life_years"] < 5.2
-    assert "argon" in result["warnings"][0]
+    assert panel["getter_years"] == pytest.approx(200 / (10_800 * 2 / 1013.25 * 273.15 / 296), rel=0.02)
+    assert panel["desiccant_years"] == pytest.approx(18 / (2400 * 0.0015), rel=0.02)
+    assert 4 < panel["service_life_years"] < 5.1  # whichever of the two is full first
+
+
+def test_argon_ends_a_fibre_panels_life_however_large_its_getter(life):
+    panel = life(*IN_THE_LABORATORY, "--core", "glass-fibre", "--getter-g", 1000, "--getter-capacity", 20)["panels"][0]
+    assert panel["getter_years"] > 400
+    assert panel["service_life_years"] < 0.6 / (2 * 0.0093)  # 0.6 mbar take this core to its limit
 
 
 def test_comparisons_scale_the_data_sheet_and_do_not_lend_it_to_another_product(life):
     changes = ["thickness-mm=40", "width-mm=500 height-mm=300", "MF1", "temperature=40"]
-    result = life(*SHEET, *(word for change in changes for word in ("--compare", change)))
-    hot = 2 * exp(50e3 / 8.31446 * (1 / 296 - 1 / 313.15))
-    built_in = life("--envelope", "MF1")["panels"][0]["pressure_rise_mbar_per_year"]
+    result = life(*IN_THE_LABORATORY, *(word for change in changes for word in ("--compare", change)))
+    hot = 2 * exp(36e3 / 8.31446 * (1 / 296 - 1 / 313.15))
+    built_in = life("--envelope", "MF1", "--temperature", 23)["panels"][0]["pressure_rise_mbar_per_year"]
     assert [panel["pressure_rise_mbar_per_year"] for panel in result["panels"]] == pytest.approx(
-        [2, 1, 3, built_in, hot]
+        [2, 1, 3, built_in, hot], rel=0.01
     )
-    assert result["warnings"][0].startswith("MF1: a built-in envelope")
-    assert "do not rank" in result["warnings"][1]
+    assert [panel["built_in_rates"] for panel in result["panels"]] == [[], [], [], ["air", "water"], []]
 
 
 def test_ageing_tests_give_the_energy_and_the_rate(viptwin, life):
@@ -83,7 +136,7 @@ def test_own_core_from_its_curve(viptwin, life, tmp_path):
     result = life(*DRY[:-2], "--core-curve", curve)
     assert result["panels"][0]["core"] == "fumed-silica"
     assert result["panels"][0]["service_life_years"] == pytest.approx(
-        life(*DRY)["panels"][0]["service_life_years"], rel=1e-4
+        life(*DRY)["panels"][0]["service_life_years"], rel=0.04
     )
     assert "the measured curve: 0 to 60 mbar" in result["warnings"][0]
     plot = tmp_path / "life.svg"
@@ -169,10 +222,11 @@ def test_a_gap_counts_in_lambda_eff_and_leaves_the_life_alone(life):
     assert gapped["lambda_eff_initial"] == pytest.approx(gapped["lambda_initial"] + edges, rel=1e-3)
 
 
-def test_pores_of_half_the_size_bear_twice_the_pressure(life):
-    panels = life(*DRY, "--pore-size-nm", 400, "--compare", "pore-size-nm=200")["panels"]
-    coarse, fine = (1 - exp(-2 * panel["service_life_years"] / 1013.25) for panel in panels)
-    assert fine == pytest.approx(2 * coarse, rel=1e-3)
+@pytest.mark.parametrize(("pores_nm", "mbar"), [(55, 630), (20, 1550), (10_000, 32)])
+def test_a_mean_pore_size_gives_the_half_pressure_that_such_cores_have(life, pores_nm, mbar):
+    assert life("--core", "aerogel", "--pore-size-nm", pores_nm)["panels"][0]["half_pressure_mbar"] == pytest.approx(
+        mbar
+    )
 
 
 @pytest.mark.parametrize(
