@@ -21,6 +21,14 @@ WALLS = {  # from the inside
     "brick, VIP inside": [GYPSUM, VIP, BRICK],
     "concrete, VIP outside": [CONCRETE, VIP, XPS, RENDER],
 }
+OTHER_WALLS = {
+    "stone": [RENDER, (0.6, 1.7, 2.1e6)],
+    "aerated concrete": [GYPSUM, (0.365, 0.11, 4e5), RENDER],
+    "cavity wall": [RENDER, (0.1, 0.5, 1.4e6), (0.075, 0.037, 3e4), (0.1, 0.77, 1.5e6)],
+    "solid timber": [(0.12, 0.13, 8e5), (0.16, 0.04, 3e5), RENDER],
+    "steel sandwich": [(0.001, 50, 3.6e6), XPS, VIP, (0.001, 50, 3.6e6)],
+    "brick, VIP outside": [RENDER, BRICK, VIP, RENDER],
+}
 FILMS = (0.13, 0.04)
 STEP = 600.0
 
@@ -32,20 +40,21 @@ def drift(rng, count, sd, hours):
     return sd * series / series.std()
 
 
-def simulate(name, seed, days=3, difference=15.0, outer_plate=False, air=False, calibrated=False):
+def simulate(name, seed, days=3, difference=15.0, outer_plate=False, air=False, calibrated=False, swing=1.0):
     """A record cut from 64 days of weather, and the true resistance between its thermometers.
 
     Sensors are noisy and drift. Unless `calibrated`, plates are off by 5 % and thermometers by 0.1 K (one sd).
+    `swing` multiplies the weather's changes.
     """
     rng = np.random.default_rng(seed)
     count = round(64 * DAY / STEP)
     phase = 2 * np.pi * np.arange(count) * STEP / DAY + rng.uniform(0, 2 * np.pi)
     room = 20 + np.tanh(3 * np.sin(phase)) + drift(rng, count, 0.7, 24)
-    outside = 20 - difference + 4 * np.sin(phase - 0.5) + drift(rng, count, 3.0, 72)
+    outside = 20 - difference + swing * (4 * np.sin(phase - 0.5) + drift(rng, count, 3.0, 72))
 
     s = 2j * np.pi * np.maximum(np.fft.rfftfreq(count, STEP), 1e-16)
     matrix = np.array([[1, FILMS[0]], [0, 1]], dtype=complex)
-    for thickness, conductivity, capacity in WALLS[name]:
+    for thickness, conductivity, capacity in (WALLS | OTHER_WALLS)[name]:
         root = np.sqrt(s * capacity / conductivity)
         cosh, sinh = np.cosh(root * thickness), np.sinh(root * thickness)
         matrix = matrix @ np.array(
@@ -63,5 +72,5 @@ def simulate(name, seed, days=3, difference=15.0, outer_plate=False, air=False, 
     ]
     faces = [t + wrong * rng.normal(0, 0.1) + rng.normal(0, 0.02, count) for t in faces]
     record = WallRecord(STEP, fluxes[0], *faces, fluxes[1] if outer_plate else None)
-    resistance = sum(thickness / conductivity for thickness, conductivity, _ in WALLS[name])
+    resistance = sum(thickness / conductivity for thickness, conductivity, _ in (WALLS | OTHER_WALLS)[name])
     return record[: round(days * DAY / STEP)], resistance + (sum(FILMS) if air else 0)
