@@ -15,6 +15,7 @@ from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from urllib.parse import quote
 
 import urllib3
 
@@ -25,12 +26,26 @@ from tests.twin.service.running import settings, viptwin
 
 WAITING_FROM = wall.END - timedelta(hours=6)
 ACKNOWLEDGEMENT = {"by": "caretaker", "note": "Replacement ordered."}
+NOTE = {"kind": "note", "panel": "Bare", "by": "caretaker", "note": "Behind the Süd staircase."}
+MISTAKE = {"kind": "exclusion", "sensor": "s-q", "start": "2024-02-01", "end": "2024-02-03"}
+IMPORTED = [{"time": f"2024-01-10T{hour:02}:30:00+00:00", "ti": 21 + hour / 100} for hour in range(6)]
 
 
 def post(service, path, document):
     answer = urllib3.request("POST", service.url + path, json=document, timeout=60)
     assert answer.status < 300, answer.data
     return answer.json()
+
+
+def keep_records(service, site_file):
+    """A note, a withdrawn record and an import. Gives the whole journal."""
+    post(service, "/api/records", NOTE)
+    mistake = post(service, "/api/records", MISTAKE)
+    assert urllib3.request("DELETE", f"{service.url}/api/records/{mistake['id']}?by=owner", timeout=60).status == 200
+    logger_file = site_file.with_name("logger.csv")
+    logger_file.write_text("time,ti\n" + "".join(f"{row['time']},{row['ti']}\n" for row in IMPORTED))
+    viptwin("import", site_file, logger_file)
+    return service.get("/api/records")[1]["items"]
 
 
 def use(folder, mosquitto, store_url=None):
@@ -49,6 +64,10 @@ def use(folder, mosquitto, store_url=None):
         [alert] = [alert for alert in service.report()["alerts"] if alert["kind"] == "vented"]
         assert alert["confidence"] == "confirmed"
         acknowledged = post(service, "/api/acknowledgements", {"alert": alert["id"], **ACKNOWLEDGEMENT})
+        post(service, "/api/closings", {"alert": alert["id"], "outcome": "false_alarm", "by": "caretaker"})
+        post(service, "/api/reopenings", {"alert": alert["id"], "by": "owner", "note": "It is not."})
+        records = keep_records(service, site_file)
+        timeline = service.get(f"/api/alert?id={quote(alert['id'])}")[1]["timeline"]
         facts = surface.describe(service, mosquitto, site_file)
         # No reading reaches the store while another program holds the change log.
         with closing(sqlite3.connect(folder / "data" / "twin.sqlite3", timeout=60)) as change_log:
@@ -56,13 +75,16 @@ def use(folder, mosquitto, store_url=None):
             mosquitto.publish(wall.TOPIC, wall.payloads(waiting))
             wait_for(lambda: _waiting(folder / "data") == len(waiting))
             service.stop(signal.SIGKILL)
-    stored = wall.readings(sent) + [[each["sensor"], wall.epoch_ms(each["time"]), each["value"]] for each in by_hand]
+    stored = wall.readings(sent + IMPORTED)
+    stored += [[each["sensor"], wall.epoch_ms(each["time"]), each["value"]] for each in by_hand]
     expected = {
         "stored": sorted({tuple(row) for row in stored}),
         "waiting": wall.readings(waiting),
         "set_aside": wall.UNREADABLE,
         "statuses": wall.STATUSES,
         "alert": {key: acknowledged[key] for key in ("panel", "kind", "acknowledgement")},
+        "timeline": timeline,
+        "records": records,
     }
     return site_file, expected, facts
 
@@ -106,6 +128,7 @@ def record(target):
         viptwin("backup", site_file, "--out", site_file.with_name("backup.zip"))
         for kind in ("csv", "parquet"):
             viptwin("export", site_file, "--out", site_file.with_name(f"dataset-{kind}"), "--format", kind)
+        viptwin("learn", site_file, "--type", "silica", "--out", site_file.with_name("learned.toml"))
         pack(out / "sqlite.zip", site_file.parent, expected)
 
         with Mosquitto(scratch / "second-broker") as mosquitto, InfluxDB(scratch / "server") as influxdb:

@@ -3,12 +3,14 @@
 import json
 import shutil
 from datetime import UTC, datetime
+from urllib.parse import quote
 
 import polars as pl
 import pytest
 
 import viptwin as api
 from tests.released import wall
+from tests.released.conftest import RELEASES
 from tests.servers import wait_for
 from tests.twin.service.running import viptwin
 
@@ -34,6 +36,12 @@ def assert_whole(old, service):
     [alert] = [alert for alert in service.get("/api/alerts")[1]["items"] if alert["kind"] == expected["alert"]["kind"]]
     assert alert["panel"] == expected["alert"]["panel"]
     assert alert["acknowledgement"].items() >= expected["alert"]["acknowledgement"].items()
+    timeline = service.get(f"/api/alert?id={quote(alert['id'])}")[1]["timeline"]
+    assert [entry for entry in expected.get("timeline", []) if entry not in timeline] == []
+    records = {record["id"]: record for record in service.get("/api/records")[1]["items"]}
+    for record in expected.get("records", []):
+        kept = record.keys() - {"summary", "next_step"}  # which are worded anew
+        assert {key: records[record["id"]][key] for key in kept} == {key: record[key] for key in kept}
     assert "Traceback" not in service.log
 
 
@@ -94,3 +102,15 @@ def test_a_dataset_is_imported_whole(on_sqlite):
     shutil.rmtree(on_sqlite.folder / "data")
     viptwin("import", on_sqlite.site_file, on_sqlite.folder / "dataset-csv" / "readings.csv")
     assert readings(on_sqlite) == on_sqlite.expected["stored"]
+
+
+@pytest.mark.parametrize("release", [path for path in RELEASES if path.name != "f804345"], ids=lambda path: path.name)
+def test_a_learned_file_teaches_another_site(on_sqlite):
+    panel = 'id = "new"\ntype = "silica"\nwidth_mm = 600\nheight_mm = 600\nmanufactured = 2025-01-01\n'
+    other = on_sqlite.folder / "other.toml"
+    other.write_text(
+        '[site]\nid = "new-wall"\n[store]\ndata_dir = "other"\n[types.silica]\ncore = "fumed-silica"\nenvelope = "MF3"\n'
+        f'thickness_mm = 20\nlearned = "learned.toml"\n[[panels]]\n{panel}'
+    )
+    [found] = json.loads(viptwin("status", other, "--json").stdout)["panels"]
+    assert "learned" in found["basis"]
