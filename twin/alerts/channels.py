@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 
 import orjson
 
@@ -34,13 +35,26 @@ logger = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class Attempt:
-    """One message on its way."""
+    """One message on its way, in a thread of its own, since no timeout ends an answer that trickles in."""
 
     send: Callable[[], None]
     records: list[AlertRecord] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
     ended: threading.Event = field(default_factory=threading.Event)
-    has_arrived: bool = False
+    error: str | None = None
+
+    def start(self, name: str, then: Callable[[], None]) -> None:
+        threading.Thread(target=self._run, args=(then,), name=name, daemon=True).start()
+
+    def _run(self, then: Callable[[], None]) -> None:
+        try:
+            self.send()
+        except (OSError, InputError) as failure:
+            self.error = str(failure)
+        except Exception as failure:  # its text may quote a URL
+            self.error = f"It failed with {type(failure).__name__}."
+        then()
+        self.ended.set()
 
     @property
     def is_overdue(self) -> bool:
@@ -48,8 +62,6 @@ class Attempt:
 
 
 class Channel(ABC):
-    """Each message goes in a thread of its own, since no timeout ends an answer that trickles in."""
-
     def __init__(self, label: str, site: Site, outbox: Outbox) -> None:
         self.label, self._site, self._outbox = label, site, outbox
         self.under_way: list[Attempt] = []
@@ -64,20 +76,14 @@ class Channel(ABC):
                 return None
             if attempt := self._next(now, is_catching_up):
                 self.under_way = [*self.under_way, attempt]
-                threading.Thread(target=self._run, args=(attempt, now), name=self.label, daemon=True).start()
+                attempt.start(self.label, partial(self._conclude, attempt, now))
             return attempt
 
-    def _run(self, attempt: Attempt, now: datetime) -> None:
-        error = None
-        try:
-            attempt.send()
-        except (OSError, InputError) as failure:
-            error = str(failure)
-        except Exception as failure:  # its text may quote a URL
-            error = f"It failed with {type(failure).__name__}."
+    def _conclude(self, attempt: Attempt, now: datetime) -> None:
+        error = attempt.error
         with self._outbox.lock:
             if error is None:
-                self._retry_at, self._wait, attempt.has_arrived = None, FIRST_RETRY, True
+                self._retry_at, self._wait = None, FIRST_RETRY
             else:
                 took = timedelta(seconds=int(time.monotonic() - attempt.started))
                 self._retry_at, self._wait = now + took + self._wait, min(2 * self._wait, LONGEST_RETRY)
@@ -86,7 +92,6 @@ class Channel(ABC):
                     self._outbox.log_failure(f"{self.label}: {error}", now)
             self._error = error
             self.under_way = [other for other in self.under_way if other is not attempt]
-        attempt.ended.set()
 
     @property
     def _trouble(self) -> str | None:

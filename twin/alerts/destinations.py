@@ -1,79 +1,85 @@
-"""Apprise destinations. Their URLs hold passwords and tokens, so no part of one reaches a log or the outbox."""
+"""Who is told. The URLs hold passwords and tokens, so nothing but a mail address reaches a log or the outbox."""
 
 import hashlib
-import inspect
-import logging
 import os
 import re
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from typing import Any
 from urllib.parse import unquote
 
+from viptwin.alerts.recipients import by_recipient, complaints, instantiate, is_mail
 from viptwin.alerts.record import AlertRecord
 from viptwin.alerts.wording import AlertText
 from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.ingest.hosts import is_loopback
 from viptwin.site.model import Site
 
 # Apprise gives up after 4 s, and a slow destination would then get the same message at every try.
 ANSWER_TIMEOUT_S = 60.0
+# Servers limit the connections of one login. A recipient waits for a turn, but not for long behind those that hang.
+MOST_CONNECTIONS, TURN_WAIT_S = 3, 10.0
 URLS_VARIABLE = "VIPTWIN_ALERT_URLS"
-PASSWORD = re.compile(r"(?<=://)([^/:@]*):[^/]*(?=@)|([?&]pass(?:word)?=)[^&]*")
+PASSWORD = re.compile(r"(?<=://)([^/:?]*):[^/?]*(?=@)|([?&]pass(?:word)?=)[^&]*")
+# What the alert log's formats 1 and 2 left out of a key. It runs on to a recipient's @.
+FORMER_PASSWORD = re.compile(r"(?<=://)([^/:@]*):[^/]*(?=@)|([?&]pass(?:word)?=)[^&]*")
 
 
-class _Complaints(logging.Handler):
-    """Takes Apprise's log, which may quote a URL and is the only place where it says why a message failed."""
+class Url:
+    """An Apprise URL, which may name several recipients."""
 
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self._thread = threading.local()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        getattr(self._thread, "heard", []).append(record.getMessage())
-
-    @contextmanager
-    def heard(self) -> Iterator[list[str]]:
-        logger = logging.getLogger("apprise")
-        logger.propagate = False
-        logger.addHandler(self)
-        self._thread.heard = []
-        yield self._thread.heard
-
-
-_complaints = _Complaints()
-
-
-class Destination:
-    def __init__(self, url: str, where: str) -> None:
-        import apprise
-
-        # Apprise must send in the caller's thread. Its own threads would hold up the end of the process.
-        options: dict[str, Any] = {"async_mode": False}
-        if "service_timeout" in inspect.signature(apprise.AppriseAsset).parameters:
-            options["service_timeout"] = 0
-        asset = apprise.AppriseAsset(
-            app_id="viptwin", app_desc="viptwin", image_url_mask="", image_url_logo="", **options
-        )
-        with _complaints.heard():
-            service: Any = apprise.Apprise.instantiate(url, asset=asset)
-        if service is None:
+    def __init__(self, text: str, where: str) -> None:
+        whole, faults = instantiate(text)
+        if whole is None:
             raise InputError(
                 f"{where} is not a URL that Apprise can use. Write, say, mailtos://user:password@example.org for mail "
                 "or jsons://example.org/hook for a webhook, and percent-encode any / ? & @ in a password."
             )
-        if not re.search("[?&]rto=", url):
-            service.socket_read_timeout = max(service.socket_read_timeout, ANSWER_TIMEOUT_S)
-        if url.startswith("mailto") and not re.search("[?&]cto=", url):  # it is SMTP's one timeout, for answers too
-            service.socket_connect_timeout = ANSWER_TIMEOUT_S
-        self._apprise = apprise.Apprise(service, asset=asset)
-        self._secrets = {form for part in re.split(r"[:/@?&=,]", url)[1:] for form in (part, unquote(part))}
-        self.label = f"{where} ({url.partition(':')[0]})"
+        self._secrets = {form for part in re.split(r"[:/@?&=,]", text)[1:] for form in (part, unquote(part))}
+        self.label = f"{where} ({text.partition(':')[0]})"
+        # Without the password: a new one must not send everything again, and the hash must not give it away.
+        self.key = _digest(PASSWORD.sub(r"\1\2", text))
+        self.former_key = _digest(FORMER_PASSWORD.sub(r"\1\2", text))
+        self.services = by_recipient(text, whole)
+        self.turns = threading.Semaphore(MOST_CONNECTIONS)
+        for service in self.services.values():
+            if not re.search("[?&]rto=", text):
+                service.socket_read_timeout = max(service.socket_read_timeout, ANSWER_TIMEOUT_S)
+            if text.startswith("mailto") and not re.search("[?&]cto=", text):  # SMTP's one timeout, for answers too
+                service.socket_connect_timeout = ANSWER_TIMEOUT_S
+        self.risks = [f"{self.label} {risk}" for risk in self._risks(whole, faults)]
+
+    def without_secrets(self, text: str) -> str:
+        for secret in sorted(self._secrets, key=len, reverse=True):
+            if len(secret) > 3:
+                text = text.replace(secret, "…")
+        return text
+
+    def _risks(self, whole: Any, faults: Sequence[str]) -> Iterator[str]:
+        if faults:
+            yield f"is used only in part. {self.without_secrets(' '.join(dict.fromkeys(faults)))} Correct the URL."
+        if any(len(service) > 1 for service in self.services.values()):
+            yield "has recipients who all get an alert again whenever it fails for one. Give each its own URL."
+        is_plain = whole.protocol and whole.secure_protocol and not whole.secure
+        if whole.password and is_plain and not is_loopback(getattr(whole, "smtp_host", None) or whole.host or ""):
+            yield "sends its password unencrypted. Use the scheme that ends in s, such as mailtos:// or jsons://."
+
+
+class Destination:
+    """One recipient of one URL."""
+
+    def __init__(self, url: Url, recipient: str) -> None:
+        self.url, self._service = url, url.services[recipient]
+        self.label = url.label
+        if len(url.services) > 1:
+            self.label += f", recipient {list(url.services).index(recipient) + 1}"
+        # A topic or a device's token is as good as a password, and so only a mail address is shown.
+        self.address = recipient if is_mail(self._service) else ""
+        # By the second half, the outbox knows a recipient again whose URL has changed.
+        self.key = f"{url.key}:{_digest(f'{self._service.host} {recipient}')}" if recipient else url.key
         self.buildings: set[str] | None = None  # None: the whole site
         self.hears_of_service = True
-        self.most_characters: int = service.body_maxlen
-        # Without the password: a new one must not send everything again, and the hash must not give it away.
-        self.key = hashlib.sha256(PASSWORD.sub(r"\1\2", url).encode()).hexdigest()[:16]
+        self.most_characters: int = self._service.body_maxlen
 
     def wants(self, record: AlertRecord) -> bool:
         if self.buildings is None or record.kind == "site_silent":
@@ -81,37 +87,72 @@ class Destination:
         return self.hears_of_service if record.kind == "service" else not self.buildings.isdisjoint(record.buildings)
 
     def send(self, message: AlertText, level: str) -> None:
-        with _complaints.heard() as complaints:
-            if self._apprise.notify(message.body, message.title, notify_type=level, body_format="text"):
-                return
-        reason = " ".join(dict.fromkeys(complaints)) or "Apprise gave no reason."
-        for secret in sorted(self._secrets, key=len, reverse=True):
-            if len(secret) > 3:
-                reason = reason.replace(secret, "…")
-        raise UnavailableError(reason[:500])
+        import apprise
+
+        sender = apprise.Apprise(self._service, asset=self._service.asset)
+        has_turn = self.url.turns.acquire(timeout=TURN_WAIT_S)
+        try:
+            with complaints.heard() as heard:
+                if sender.notify(message.body, message.title, notify_type=level, body_format="text"):
+                    return
+        finally:
+            if has_turn:
+                self.url.turns.release()
+        reason = " ".join(f"{words.rstrip('.')}." for words in dict.fromkeys(heard)) or "Apprise gave no reason."
+        pieces = reason.split(self.address) if self.address else [reason]
+        raise UnavailableError(self.address.join(map(self.url.without_secrets, pieces))[:500])
 
 
 def destinations(site: Site) -> list[Destination]:
     """Those of the site file, with each ${NAME} taken from the environment, and those of VIPTWIN_ALERT_URLS.
 
-    A URL that stands in several places is one destination, which hears all that any of them would.
+    A URL that stands in several places counts once, and hears all that any of them would.
     """
     found = []
     for number, url in enumerate(site.alerts.urls, 1):
         where = f"alerts.urls entry {number}"
-        found.append(Destination(_expand(url, where), where))
+        found += _named_in(_expand(url, where), where)
     for number, url in enumerate(os.environ.get(URLS_VARIABLE, "").split(), 1):
-        found.append(Destination(url, f"{URLS_VARIABLE} entry {number}"))
+        found += _named_in(url, f"{URLS_VARIABLE} entry {number}")
     by_key = {destination.key: destination for destination in found}
     for building, urls in site.alerts.buildings.items():
         for number, url in enumerate(urls, 1):
             where = f"alerts.buildings.{building} entry {number}"
-            new = Destination(_expand(url, where), where)
-            # The service's own trouble is for whoever runs it, but somebody must hear of it.
-            new.buildings, new.hears_of_service = set(), not found
-            if (buildings := by_key.setdefault(new.key, new).buildings) is not None:
-                buildings.add(building)
+            for new in _named_in(_expand(url, where), where):
+                # The service's own trouble is for whoever runs it, but somebody must hear of it.
+                new.buildings, new.hears_of_service = set(), not found
+                if (buildings := by_key.setdefault(new.key, new).buildings) is not None:
+                    buildings.add(building)
     return list(by_key.values())
+
+
+def former_keys(found: Sequence[Destination]) -> dict[str, str]:
+    """Each key in the alert log's formats 1 and 2. Of URLs that shared a key there, only one was ever served."""
+    served = {one.url.former_key: one.url.key for one in found if one.buildings is None}
+    for one in found:
+        served.setdefault(one.url.former_key, one.url.key)
+    return {one.key: one.url.former_key for one in found if served[one.url.former_key] == one.url.key}
+
+
+def risks(site: Site, found: Sequence[Destination]) -> list[str]:
+    """What could keep an alert from people, as far as the settings tell."""
+    if not found:
+        return [f"Nobody is told of alerts. Add `urls` under [alerts], or set {URLS_VARIABLE}."]
+    risks = [risk for url in dict.fromkeys(destination.url for destination in found) for risk in url.risks]
+    if all(destination.buildings for destination in found):
+        untold = {panel.building for panel in site.panels} - {name for one in found for name in one.buildings or ()}
+        if names := [*sorted(filter(None, untold)), *["panels without a building"] * (None in untold)]:
+            risks.append(f"Nobody is told of {', '.join(names)}. Add `urls` under [alerts].")
+    return risks
+
+
+def _named_in(text: str, where: str) -> list[Destination]:
+    url = Url(text, where)
+    return [Destination(url, recipient) for recipient in url.services]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _expand(url: str, where: str) -> str:
@@ -121,16 +162,3 @@ def _expand(url: str, where: str) -> str:
         return os.environ[match[1]]
 
     return re.sub(r"\$\{(\w+)\}", value, url)
-
-
-def verdict(site: Site) -> str:
-    """For `viptwin check`. It sends nothing."""
-    found = destinations(site)
-    if not found:
-        return f"nobody is told of alerts: add urls under [alerts], or set {URLS_VARIABLE}"
-    words = "alerts go to " + ", ".join(destination.label for destination in found)
-    if all(destination.buildings for destination in found):
-        untold = {panel.building for panel in site.panels} - {name for one in found for name in one.buildings or ()}
-        names = [*sorted(filter(None, untold)), *["panels without a building"] * (None in untold)]
-        words += f"; nobody is told of {', '.join(names)}: add urls under [alerts]" if names else ""
-    return words

@@ -7,7 +7,7 @@ from typing import Self
 
 from viptwin.alerts.channels import Attempt, Channel, Messages, Publish, RetainedTopic
 from viptwin.alerts.closing import AlreadyClosedError, closing_words, outcomes_for, signed
-from viptwin.alerts.destinations import destinations
+from viptwin.alerts.destinations import destinations, former_keys, risks
 from viptwin.alerts.outbox import FILE_NAME, RECENT, Change, Outbox
 from viptwin.alerts.reconcile import reconcile, replacements
 from viptwin.alerts.record import (
@@ -51,9 +51,10 @@ class Dispatcher:
     ) -> None:
         self._site, self._clock, self._started = site, clock, clock()
         self._describer = Describer(site)
-        found = destinations(site)
+        self._destinations = found = destinations(site)
         path = site.data_dir / FILE_NAME if stored else None
-        self._outbox = Outbox(path, {destination.key: destination.wants for destination in found}, self._started)
+        wants = {destination.key: destination.wants for destination in found}
+        self._outbox = Outbox(path, wants, former_keys(found), self._started)
         self._people = [Messages(destination, site, self._outbox) for destination in found]
         self._topics: list[Channel] = [RetainedTopic(publish, site, self._outbox)] if publish else []
         self._as_of: datetime | None = None
@@ -151,7 +152,6 @@ class Dispatcher:
         with self._outbox.lock:
             record, entry = self.record(alert_id), Acknowledged(time=self._clock(), by=by, note=note)
             if record.acknowledged and (record.acknowledged_by, record.note) == (by, note):  # a second try
-                self._outbox.write()
                 return record
             return self._keep(
                 record.with_acknowledgements([*record.acknowledgements, entry]), "acknowledged", signed(entry)
@@ -181,9 +181,7 @@ class Dispatcher:
             return self._keep(record.model_copy(update={"closure": None}), "reopened", signed(entry))
 
     def _keep(self, record: AlertRecord, event: Event, detail: str) -> AlertRecord:
-        """What a person enters is on disk before they are answered."""
-        self._outbox.apply([Change(record, event, detail)], self._clock())
-        self._outbox.write()
+        self._outbox.enter(Change(record, event, detail), self._clock())
         return record
 
     def record(self, alert_id: str) -> AlertRecord:
@@ -213,6 +211,9 @@ class Dispatcher:
     def deliveries(self) -> list[Delivery]:
         return [channel.delivery() for channel in (*self._people, *self._topics)]
 
+    def risks(self) -> list[str]:
+        return risks(self._site, self._destinations)
+
     def close(self) -> None:
         _arrivals([attempt for channel in self._people for attempt in channel.under_way], STOP_WAIT_S)
         self._outbox.close()
@@ -226,4 +227,4 @@ class Dispatcher:
 
 def _arrivals(attempts: Sequence[Attempt], wait_s: float) -> int:
     deadline = time.monotonic() + wait_s
-    return sum(each.ended.wait(max(deadline - time.monotonic(), 0)) and each.has_arrived for each in attempts)
+    return sum(each.ended.wait(max(deadline - time.monotonic(), 0)) and each.error is None for each in attempts)

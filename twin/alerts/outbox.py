@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeVar, cast
 
 from pydantic import ValidationError
 
@@ -17,8 +17,9 @@ from viptwin.ingest.database import Database, DatabaseLayout
 from viptwin.ingest.errors import UnavailableError
 
 FILE_NAME = "alerts.sqlite3"
-# Format 1 has the same tables. Its records lack some keys, and its standings the kind: see `_read`.
-FORMAT = 2
+# All formats have the same tables. Format 1's records lack some keys, and its standings the kind: see `_read`.
+# Up to format 2 a destination was a whole URL: see `_inherit`.
+FORMAT = 3
 # `told` is the standing that a destination last heard. `due` is when it is to hear the present one, if it is owed that.
 SCHEMA = """
 CREATE TABLE alerts (id TEXT PRIMARY KEY, record TEXT NOT NULL);
@@ -35,6 +36,7 @@ RECENT = timedelta(days=7)
 RETRACTION_DELAY = timedelta(hours=1)
 _FORMERLY = re.compile(r"^Formerly (\S+)\.")  # how format 1 logged a new id
 
+T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
@@ -82,11 +84,15 @@ class Outbox:
     """It works in memory, and the file follows as soon as it can. So a full disk or a damaged file stops no alert.
 
     `lock` makes a read and the write that follows from it one step. Without a `path` nothing is kept.
-    `destinations` says of each whether an alert concerns it.
+    `destinations` says of each whether an alert concerns it, and `former_keys` how earlier formats knew it.
     """
 
     def __init__(
-        self, path: Path | None, destinations: Mapping[str, Callable[[AlertRecord], bool]], now: datetime
+        self,
+        path: Path | None,
+        destinations: Mapping[str, Callable[[AlertRecord], bool]],
+        former_keys: Mapping[str, str],
+        now: datetime,
     ) -> None:
         self.lock = threading.RLock()
         self.revision = 0  # rises with each change to `records`
@@ -100,6 +106,7 @@ class Outbox:
         self._mendings = 0
         if self.database:
             self._read(self.database)
+            self._inherit(former_keys)
         # A destination that is new, or was away, hears what is open and the end of what it had heard.
         for record in self.records.values():
             self._queue(record, now, only_if_known=record.state != "open")
@@ -117,6 +124,26 @@ class Outbox:
             self._debts.setdefault(alert, {})[destination] = _Debt(told, due)
         self._last_sent = dict(database.rows("SELECT destination, last_sent FROM destinations"))
 
+    def _inherit(self, former_keys: Mapping[str, str]) -> None:
+        """A key is URL:recipient. A new one takes over from that recipient in a former URL, or from its former key."""
+        known = {*self._last_sent, *(destination for debts in self._debts.values() for destination in debts)}
+        formers: dict[str, str] = {}
+        for new in self._destinations.keys() - known:
+            recipient = new.partition(":")[2]
+            olds = [old for old in known - self._destinations.keys() if recipient and old.endswith(f":{recipient}")]
+            if olds := olds or [old for old in known if old == former_keys.get(new)]:
+                formers[new] = max(olds, key=lambda old: self._last_sent.get(old, ""))
+        gone = set(formers.values()) - self._destinations.keys()
+
+        def handed_on(by_key: dict[str, T]) -> dict[str, T]:
+            inherited = {new: by_key[old] for new, old in formers.items() if old in by_key}
+            return {key: value for key, value in by_key.items() if key not in gone} | inherited
+
+        if formers:
+            self._last_sent = handed_on(self._last_sent)
+            self._debts = {alert: handed_on(debts) for alert, debts in self._debts.items()}
+            self._unwritten_alerts.update(self._debts)
+
     def close(self) -> None:
         with self.lock:
             self._try_to_write()
@@ -128,23 +155,40 @@ class Outbox:
         if not changes:
             return
         with self.lock:
-            for record, event, detail, formerly, is_news in changes:
-                if formerly:
-                    debts: dict[str, _Debt] = {}
-                    for former in formerly:
-                        del self.records[former]
-                        debts = self._debts.pop(former, {}) | debts
-                    self._debts[record.id] = debts
-                    self._unwritten_alerts.update(formerly)
-                has_moved = record.state == "open" and record.buildings != self.records.get(record.id, record).buildings
-                self.records[record.id] = record
-                self._unwritten_alerts.add(record.id)
-                if event:
-                    self._log(now, event, record.id, detail)
-                if has_moved or event not in (None, "acknowledged"):
-                    self._queue(record, now, is_news=is_news)
+            for change in changes:
+                self._take(change, now)
             self.revision += 1
             self._try_to_write()
+
+    def enter(self, change: Change, now: datetime) -> None:
+        """What a person did to an alert. It is on disk, or else this raises UnavailableError and it never happened."""
+        alert = change.record.id
+        with self.lock:
+            before = self.records[alert], dict(self._debts.get(alert, {})), self._unwritten_events.copy()
+            self._take(change, now)
+            try:
+                self.write()
+            except UnavailableError:
+                self.records[alert], self._debts[alert], self._unwritten_events = before
+                raise
+            self.revision += 1
+
+    def _take(self, change: Change, now: datetime) -> None:
+        record, event, detail, formerly, is_news = change
+        if formerly:
+            debts: dict[str, _Debt] = {}
+            for former in formerly:
+                del self.records[former]
+                debts = self._debts.pop(former, {}) | debts
+            self._debts[record.id] = debts
+            self._unwritten_alerts.update(formerly)
+        has_moved = record.state == "open" and record.buildings != self.records.get(record.id, record).buildings
+        self.records[record.id] = record
+        self._unwritten_alerts.add(record.id)
+        if event:
+            self._log(now, event, record.id, detail)
+        if has_moved or event not in (None, "acknowledged"):
+            self._queue(record, now, is_news=is_news)
 
     def owed(self, destination: str, by: datetime | None = None) -> list[AlertRecord]:
         with self.lock:
@@ -216,7 +260,8 @@ class Outbox:
                         db.execute("INSERT INTO alerts VALUES (?, ?)", (alert, record.model_dump_json()))
                     debts = [(destination, alert, *debt) for destination, debt in self._debts.get(alert, {}).items()]
                     db.executemany("INSERT INTO outbox VALUES (?, ?, ?, ?)", debts)
-                db.executemany("REPLACE INTO destinations VALUES (?, ?)", self._last_sent.items())
+                db.execute("DELETE FROM destinations")
+                db.executemany("INSERT INTO destinations VALUES (?, ?)", self._last_sent.items())
                 db.executemany("INSERT INTO log VALUES (NULL, ?, ?, ?, ?)", self._unwritten_events)
             self._unwritten_alerts.clear()
             self._unwritten_events.clear()
@@ -243,6 +288,26 @@ class Outbox:
 
     def _log(self, now: datetime, event: Event, alert: str | None, detail: str) -> None:
         self._unwritten_events.append((now.isoformat(), event, alert, detail))
+
+
+def standing_failures(data_dir: Path, labels: Mapping[str, str]) -> dict[str, str]:
+    """Why messages are still waiting, by the key of each destination whose last one failed. It writes nothing."""
+    failures: dict[str, str] = {}
+    # The data folder's verdict tells of a file that is damaged or lost.
+    with suppress(UnavailableError):
+        if not (data_dir / FILE_NAME).exists():
+            return failures
+        with Database(data_dir / FILE_NAME, LAYOUT) as database:
+            for (key,) in database.rows("SELECT DISTINCT destination FROM outbox WHERE due IS NOT NULL"):
+                start = f"{labels.get(key)}: "
+                last = database.rows(
+                    "SELECT event, detail FROM log WHERE event IN ('sent', 'failed') AND instr(detail, ?) = 1 "
+                    "ORDER BY number DESC LIMIT 1",
+                    start,
+                )
+                if last and last[0][0] == "failed":
+                    failures[key] = last[0][1].removeprefix(start)
+    return failures
 
 
 def _is_due(record: AlertRecord, due: float, by: datetime | None) -> bool:

@@ -51,7 +51,7 @@ def _change(olds: Sequence[AlertRecord], new: AlertRecord, is_upgrade: bool) -> 
     if len(olds) > 1:
         said = sorted(dict.fromkeys(entry for old in olds for entry in old.acknowledgements), key=lambda one: one.time)
     carried = {
-        "closure": olds[0].closure,
+        "closure": olds[0].closure if is_upgrade else next((old.closure for old in olds if old.closure), None),
         "former_ids": sorted({*formerly, *(id for old in olds for id in old.former_ids)} - {new.id}),
         "is_reassessed": is_upgrade if event else olds[0].is_reassessed,
     }

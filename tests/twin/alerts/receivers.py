@@ -17,6 +17,7 @@ class Webhook:
     def __init__(self):
         self.received = []
         self.status = 200
+        self.refused_topics = set()  # ntfy names its topic in the body
         self.attempts = 0
         self.on_request = lambda: None
         self.trickles = False  # whether an answer comes a byte at a time, until this is unset
@@ -27,9 +28,10 @@ class Webhook:
                 body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
                 hook.attempts += 1
                 hook.on_request()
-                if hook.status == 200:
+                status = 403 if body.get("topic") in hook.refused_topics else hook.status
+                if status == 200:
                     hook.received.append(body)
-                self.send_response(hook.status)
+                self.send_response(status)
                 if hook.trickles:
                     self.flush_headers()
                     with suppress(OSError):
@@ -66,10 +68,19 @@ class Webhook:
 class MailServer:
     def __init__(self):
         self.received = []
+        self.recipients = []  # of each letter, by its envelope
+        self.unknown = set()  # the addresses that it refuses
         self.port = free_port()
         self.url = f"mailto://127.0.0.1:{self.port}?from=viptwin@example.org&to=caretaker@example.org"
 
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.unknown:
+            return "550 No such mailbox"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
     async def handle_DATA(self, server, session, envelope):
+        self.recipients += envelope.rcpt_tos
         self.received.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
         return "250 OK"
 

@@ -17,7 +17,7 @@ def test_a_panels_alert_needs_no_write_but_an_acknowledgement_does(rig, webhook)
     assert rig.events() == []
     rig.dispatcher.database.rows("PRAGMA query_only = OFF")
     rig.dispatcher.write()
-    assert rig.events()[:2] == ["raised", "sent"]
+    assert rig.events() == ["raised", "sent"]
 
 
 def test_a_flapping_service_never_uses_up_the_messages_for_panels(rig, webhook):

@@ -6,7 +6,7 @@ import pytest
 
 from tests.twin.alerts.receivers import Webhook
 from tests.twin.alerts.rig import START, alert
-from viptwin.alerts.destinations import verdict
+from viptwin.alerts.verdict import verdict
 from viptwin.ingest.errors import InputError
 
 BUILDINGS = ["school", "pool", "depot"]  # of N-01, N-02 and N-03
@@ -58,7 +58,7 @@ def test_an_address_in_several_places_hears_each_alert_once(rig, webhook, school
 
 def test_without_an_address_for_the_site_the_gap_is_named_and_the_service_is_still_heard(rig, school):
     rig.restart([], settings=addresses(school=school), buildings=BUILDINGS)
-    assert "nobody is told of depot, pool, panels without a building" in verdict(rig.site)
+    assert "Nobody is told of depot, pool, panels without a building" in verdict(rig.site).risks[0]
     rig.dispatcher.notice("store", "It is full.")
     assert rig.wait(seconds=1) == 1
 

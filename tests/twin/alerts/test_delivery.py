@@ -11,8 +11,8 @@ import pytest
 from tests.servers import program
 from tests.twin.alerts.receivers import MailServer, Webhook
 from tests.twin.alerts.rig import ODD_PANEL, START, alert
-from viptwin.alerts.destinations import verdict
 from viptwin.alerts.outbox import FILE_NAME
+from viptwin.alerts.verdict import verdict
 from viptwin.ingest.errors import InputError
 from viptwin.ingest.mqtt.broker import Broker, publish_retained
 
@@ -101,7 +101,7 @@ def test_no_secret_reaches_a_log_or_the_outbox(rig, webhook, monkeypatch, servic
     assert "VIPTWIN_ALERT_URLS entry 1 (json)" in service_log.getvalue()
     kept = b"".join(path.read_bytes() for path in rig.site.data_dir.iterdir()).decode("latin-1")
     for secret in ("hunter2pass", "s3cr3tt0ken"):
-        assert secret not in service_log.getvalue() + kept + str(rig.dispatcher.deliveries()) + verdict(rig.site)
+        assert secret not in service_log.getvalue() + kept + str([rig.dispatcher.deliveries(), verdict(rig.site)])
 
 
 @pytest.mark.parametrize(
