@@ -2,11 +2,11 @@
 
 With a token, every request for data must carry it in a header. No cookie is used, so another site cannot borrow a
 signed-in browser. A second token may be set that only reads.
-Without a token the server is on localhost, and serves only its own page and local programs.
+Without a token the server is on localhost, and serves only its own page and local programs, and no proxy.
 """
 
-import ipaddress
 import os
+import re
 import secrets
 from collections.abc import Mapping
 
@@ -15,6 +15,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from viptwin.ingest.errors import InputError
+from viptwin.ingest.hosts import is_loopback
 
 TOKEN_VARIABLE = "VIPTWIN_WEB_TOKEN"
 READ_TOKEN_VARIABLE = "VIPTWIN_WEB_READ_TOKEN"
@@ -22,6 +23,7 @@ MIN_TOKEN_LENGTH = 16
 MAX_BODY_BYTES = 16_384
 # These hold no data of the site. /healthz adds its details only for a caller with the token.
 OPEN_PATHS = ("/", "/docs", "/healthz", "/openapi.json")
+PROXY_HEADER = re.compile(r"forward|(real|client|connecting)-?ip$|^(via$|cdn-loop$|x-original-|x-envoy-)")
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
@@ -31,13 +33,6 @@ SECURITY_HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def check_token(host: str, token: str | None, read_token: str | None = None) -> None:
@@ -77,6 +72,11 @@ def _is_from_elsewhere(headers: Headers) -> bool:
         return origin.partition("://")[2] != headers.get("host")
     is_link = headers.get("sec-fetch-dest") == "document"
     return headers.get("sec-fetch-site") in ("cross-site", "same-site") and not is_link
+
+
+def _is_proxied(scope: Scope, headers: Headers) -> bool:
+    # With no more than `proxy_pass`, nginx adds no header and names localhost as the host. But it speaks HTTP/1.0.
+    return scope["http_version"] == "1.0" or any(PROXY_HEADER.search(name) for name in headers)
 
 
 def _check_local(headers: Headers) -> Response | None:
@@ -127,11 +127,13 @@ class Guard:
 
     def _refusal(self, scope: Scope) -> Response | None:
         headers = Headers(scope=scope)
-        can_write = self._token is None or self._has_token(headers, self._token)
+        can_write = self._has_token(headers, self._token) if self._token else not _is_proxied(scope, headers)
         trusted = can_write or (self._read_token is not None and self._has_token(headers, self._read_token))
         scope.setdefault("state", {}).update(trusted=trusted, can_write=can_write)
         if self._token is None and (refusal := _check_local(headers)):
             return refusal
+        if self._token is None and not trusted and scope["path"] != "/healthz":
+            return _refuse(403, f"A request through a proxy, or in HTTP/1.0, needs a token. Set {TOKEN_VARIABLE}.")
         if not trusted and scope["path"] not in OPEN_PATHS and not scope["path"].startswith("/static/"):
             return _refuse(401, "Send the service's token in the header Authorization: Bearer TOKEN.")
         if trusted and not can_write and scope["method"] not in ("GET", "HEAD"):

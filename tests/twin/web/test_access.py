@@ -1,3 +1,6 @@
+import json
+import socket
+
 import httpx
 import pytest
 from fastapi.testclient import TestClient
@@ -91,12 +94,33 @@ def test_health_is_open_but_keeps_its_details_for_the_token(backend, guarded):
         {"Sec-Fetch-Site": "cross-site"},
         {"Host": "other.example:8730", "Origin": "http://other.example:8730"},
         {"Host": "localhost.other.example"},
+        {"X-Forwarded-For": "127.0.0.1"},
+        {"X-Forwarded-Proto": "https"},
+        {"Forwarded": "for=192.0.2.7"},
+        {"X-Real-IP": "192.0.2.7"},
+        {"Via": "1.1 Caddy"},
     ],
 )
-def test_on_localhost_other_origins_and_hosts_neither_write_nor_read(backend, client, headers):
+def test_on_localhost_other_origins_hosts_and_proxies_neither_write_nor_read(backend, client, headers):
     assert client.post("/api/pressure-readings", json=READING, headers=headers).status_code == 403
     assert client.get("/api/report", headers=headers).status_code == 403
     assert backend.readings == []
+
+
+def test_a_proxy_that_adds_no_header_needs_the_token_too(backend, serve, monkeypatch):
+    def as_plain_nginx(method, path, token=""):
+        port, body = int(serve(backend).url.rsplit(":", 1)[1]), json.dumps(READING)
+        with socket.create_connection(("127.0.0.1", port), timeout=60) as link:
+            link.sendall(
+                f"{method} {path} HTTP/1.0\r\nHost: 127.0.0.1:{port}\r\nAuthorization: Bearer {token}\r\n"
+                f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode()
+            )
+            return int(link.recv(100).split()[1])
+
+    assert [as_plain_nginx("POST", "/api/pressure-readings"), as_plain_nginx("GET", "/healthz")] == [403, 200]
+    assert backend.readings == []
+    monkeypatch.setenv(TOKEN_VARIABLE, TOKEN)
+    assert as_plain_nginx("POST", "/api/pressure-readings", TOKEN) == 201
 
 
 @pytest.mark.parametrize("host", ["localhost:8730", "127.0.0.1:8730", "[::1]:8730", "[::1]", "localhost"])
