@@ -7,6 +7,7 @@ from fastapi import HTTPException
 from viptwin.alerts.closing import outcomes_for
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.alerts.record import BY_THE_WALL_CLOCK, AlertRecord
+from viptwin.ingest.errors import UnavailableError
 from viptwin.report import Alert
 from viptwin.web.fleet import FleetView
 from viptwin.web.schemas import AlertCase, AlertItem
@@ -65,3 +66,10 @@ class Cases:
             awaited_by=self._dispatcher.awaited_by(record),
             outcomes=outcomes_for(record),
         )
+
+    def changed(self, before: AlertCase) -> AlertCase:
+        """The change is stored, so a timeline that can no longer be read must not make the answer a 503."""
+        try:
+            return self.case(before.id)
+        except UnavailableError:
+            return before.model_copy(update=dict(self.item(self.kept(before.id))))

@@ -154,6 +154,7 @@ class PartHealth(Part):
 class ServiceHealth(Part):
     ok: bool
     parts: list[PartHealth]
+    risks: list[str] = Field(description="What works but is not safe, and what to do. Empty without the token")
 
 
 class Problem(Part):

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request
@@ -12,7 +13,7 @@ from viptwin.building.results import Building
 from viptwin.commission.results import Commissioning
 from viptwin.ingest.errors import UnavailableError
 from viptwin.site.panels import Panel
-from viptwin.web.backend import Backend
+from viptwin.web.backend import Backend, Health
 from viptwin.web.cases import Cases
 from viptwin.web.downloads import Turns
 from viptwin.web.fleet import FleetView
@@ -46,6 +47,11 @@ class PageSource:
         if building not in fleet.buildings:
             raise HTTPException(404, f"The site has no building “{building}”.")
         return fleet.part(building, self.backend.outlook)
+
+    def health(self) -> Health:
+        """With the alerts' risks. A simulated building has nothing to lose."""
+        health = self.backend.health()
+        return replace(health, risks=[] if self.simulated else [*self.backend.alerts.risks(), *health.risks])
 
     def cases(self, building: str | None = None) -> Cases:
         return Cases(self.fleet(building), self.backend.alerts)

@@ -46,17 +46,17 @@ def close_a_case(source: From, body: NewClosing) -> AlertCase:
 
     Recording a replacement closes its panel's cases by itself.
     """
-    alert = source.cases().kept(body.alert).id
+    case = source.cases().case(body.alert)
     try:
-        source.backend.alerts.close_case(alert, body.outcome, body.by.strip(), body.note.strip())
+        source.backend.alerts.close_case(case.id, body.outcome, body.by.strip(), body.note.strip())
     except AlreadyClosedError as error:
         raise HTTPException(409, str(error)) from None
-    return source.cases().case(alert)
+    return source.cases().changed(case)
 
 
 @router.post("/reopenings")
 def reopen_a_case(source: From, body: NewAcknowledgement) -> AlertCase:
     """Take back a case's outcome. Both stay in its timeline."""
-    alert = source.cases().kept(body.alert).id
-    source.backend.alerts.reopen_case(alert, body.by.strip(), body.note.strip())
-    return source.cases().case(alert)
+    case = source.cases().case(body.alert)
+    source.backend.alerts.reopen_case(case.id, body.by.strip(), body.note.strip())
+    return source.cases().changed(case)

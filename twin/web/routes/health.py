@@ -25,13 +25,14 @@ def service_health(health: Health, with_details: bool) -> ServiceHealth:
         PartHealth(name=check.name, ok=check.ok, vital=check.vital, detail=check.detail if with_details else "")
         for check in health.checks
     ]
-    return ServiceHealth(ok=all(part.ok or not part.vital for part in parts), parts=parts)
+    risks = list(health.risks) if with_details else []
+    return ServiceHealth(ok=all(part.ok or not part.vital for part in parts), parts=parts, risks=risks)
 
 
 @router.get("/healthz", responses={503: {"model": ServiceHealth, "description": "A vital part has failed"}})
 def health(source: From, request: Request, response: Response) -> ServiceHealth:
     """Whether each part of the service is at work. It needs no token."""
-    state = service_health(source.backend.health(), with_details=request.state.trusted)
+    state = service_health(source.health(), with_details=request.state.trusted)
     response.status_code = 200 if state.ok else 503
     return state
 
@@ -39,7 +40,7 @@ def health(source: From, request: Request, response: Response) -> ServiceHealth:
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(source: From) -> Response:
     """Counts and times in the Prometheus text format. None is by panel, so their number stays small."""
-    text = generate_latest(_Metrics(source.backend.health(), source.latest()))
+    text = generate_latest(_Metrics(source.health(), source.latest()))
     return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")
 
 
@@ -62,6 +63,7 @@ class _Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         health, fleet = self._health, self._fleet
         yield _gauge_by("part_ok", "1 if this part of the service works", "part", {c.name: c.ok for c in health.checks})
+        yield GaugeMetricFamily("viptwin_risks", "How many things work but are not safe", len(health.risks))
         for name, value in health.counters.items():
             yield CounterMetricFamily(_metric_name(name), name.replace("_", " "), value)
         for name, value in health.gauges.items():

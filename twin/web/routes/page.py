@@ -23,7 +23,7 @@ MOST_NAMED = 5
 @router.get("/pulse")
 def pulse(source: From, request: Request) -> Document:
     """What the header shows. The page asks for it every few seconds."""
-    site, health, fleet = source.backend.site.site, source.backend.health(), source.latest()
+    site, health, fleet = source.backend.site.site, source.health(), source.latest()
     # Before the first reading that counts, the report does not change when something else arrives.
     strays = _strays(source) if fleet and not fleet.report.as_of else {}
     return {

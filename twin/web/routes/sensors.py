@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Query
 from pydantic import AwareDatetime
 
 from viptwin.commission.results import VERDICTS, PanelCheck, Verdict
-from viptwin.ingest.errors import InputError
+from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.web.backend import SetAsideGroup, SetAsideMessage, UnknownSensor
 from viptwin.web.schemas import Checks, Intake, NewClearing, Page, SensorItem, SensorSeries
 from viptwin.web.search import matching
@@ -86,6 +86,11 @@ def set_aside_groups(source: From, offset: Offset = 0, limit: Limit = 50) -> Pag
 @router.post("/set-aside/clearings")
 def clear_set_aside(source: From, body: NewClearing) -> Page[SetAsideGroup]:
     """Take messages off that list, and give what is left of it. They stay in the inbox."""
-    newest = max((group.newest.arrived for group in source.backend.set_aside_groups()), default=EARLIEST)
-    source.backend.clear_set_aside(body.group, min(body.until, newest))
-    return set_aside_groups(source)
+    groups = source.backend.set_aside_groups()
+    until = min(body.until, max((group.newest.arrived for group in groups), default=EARLIEST))
+    source.backend.clear_set_aside(body.group, until)
+    try:
+        return set_aside_groups(source)
+    except UnavailableError:  # the clearing is stored, so the answer must not be a 503
+        left = [group for group in groups if body.group not in (None, group.id) or group.newest.arrived > until]
+        return Page[SetAsideGroup](total=len(left), items=left)

@@ -27,10 +27,12 @@ export function showPulse(pulse) {
   const heard = pulse.last_logged ?? pulse.as_of;
   const age = heard ? Date.parse(pulse.now) - Date.parse(heard) : 0;
   const file = pulse.site_file;
+  const { risks } = pulse.health;
   showBanners([
     ...pulse.health.parts
       .filter((part) => !part.ok)
       .map((part) => [part.vital ? "severe" : "warning", `Not working: ${part.name}.`, part.detail]),
+    risks.length > 0 && ["warning.for-operator", "At risk.", h("span.lines", risks.join("\n"))],
     file.problem && [
       "severe.for-operator",
       "The last edit of the site file was refused.",
