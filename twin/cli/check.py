@@ -1,23 +1,28 @@
 """`viptwin check`."""
 
+import logging
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import click
 
-from viptwin.alerts import destinations
+from viptwin.alerts import verdict as alerts
 from viptwin.cli.options import site_argument
 from viptwin.cli.report_text import counted, echo
 from viptwin.cli.status import loose_ends
 from viptwin.grafana import push
 from viptwin.ingest.database import Database
 from viptwin.ingest.errors import DamagedError, InputError, UnavailableError
-from viptwin.ingest.mqtt.broker import probe
+from viptwin.ingest.hosts import is_loopback
+from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.stores.sqlite import SqliteStore
+from viptwin.ingest.verdict import Verdict
 from viptwin.records.join import read_joined, standing
-from viptwin.service import change_log, data_files
+from viptwin.service import change_log, data_files, outside_broker
 from viptwin.service.archive import Archive
 from viptwin.service.backup_file import BackupFile
 from viptwin.service.folder_watch import require_room
@@ -30,62 +35,83 @@ from viptwin.site.load import load_site_file
 from viptwin.site.model import Site
 from viptwin.site.sources import brokers, sensor_roles
 from viptwin.web.access import token_for
+from viptwin.web.set_aside import SetAsideList
 
-Verdict = Callable[[], str]
+Check = Callable[[], Verdict | str]
 
 
 @click.command("check")
 @site_argument
-def command(site_file: Path) -> None:
+@click.option("--send-test", is_flag=True, help="Send one message to each alert address, and say which arrived.")
+def command(site_file: Path, send_test: bool) -> None:
     """Check the site file, records, brokers, data folder, store, backups, page, alerts and Grafana.
 
-    It sends nothing to anybody. It exits 2 if a setting is wrong or a file is damaged, and 1 if a server or
-    disk cannot be used.
+    Each is ok, at RISK or FAILED. A risk works, but could lose, leak or miss something, and comes with the step that
+    ends it. It exits 0 unless something failed: then 2 if a setting is wrong or a file is damaged, and 1 if a server
+    or disk cannot be used. Without --send-test, nobody gets a message.
     """
-    site = load_site_file(site_file)
+    site, doubts = _load(site_file)
     errors: dict[str, Exception] = {}
-    for name, verdict in _verdicts(site, site_file):
+    at_risk = []
+    for name, check in _checks(site, site_file, doubts, send_test):
         try:
-            word, text = "ok", verdict()
+            verdict = check()
+            found, risks = Verdict(verdict) if isinstance(verdict, str) else verdict
+            word, text = "RISK" if risks else "ok", "\n".join([found, *risks])
+            at_risk += [name] * bool(risks)
         except (InputError, UnavailableError) as error:
             word, text, errors[name] = "FAILED", str(error), error
         echo(f"{word:<7} {name}: {text}".replace("\n", "\n" + " " * 10))
     if errors:
         kind = InputError if any(isinstance(error, InputError) for error in errors.values()) else UnavailableError
         raise kind(f"These checks failed: {', '.join(errors)}.")
+    if at_risk:
+        echo(f"\nIt can run, but is not safe yet. See to: {', '.join(at_risk)}.")
 
 
-def _verdicts(site: Site, site_file: Path) -> Iterator[tuple[str, Verdict]]:
-    yield "site file", partial(_site_file, site, site_file)
+def _load(site_file: Path) -> tuple[Site, list[str]]:
+    """With the warnings that other commands print, which belong in the site file's verdict here."""
+    logger, heard = logging.getLogger("viptwin.site"), BufferingHandler(sys.maxsize)
+    logger.addHandler(heard)
+    logger.propagate = False
+    try:
+        return load_site_file(site_file), [record.getMessage() for record in heard.buffer]
+    finally:
+        logger.removeHandler(heard)
+        logger.propagate = True
+
+
+def _checks(site: Site, site_file: Path, doubts: list[str], send_test: bool) -> Iterator[tuple[str, Check]]:
+    yield "site file", partial(_site_file, site, site_file, doubts)
     yield "records", partial(_records, site)
     if not site.mqtt.url:
         yield "broker", partial(_embedded_broker, site)
-    for broker in brokers(site):
-        yield f"broker {broker.name}".strip(), partial(probe, broker)
+    for outside in brokers(site):
+        yield outside.part_name, partial(outside_broker.verdict, outside, site.site.id)
     yield "data folder", partial(_data_folder, site.data_dir)
     yield "store", partial(_store, site)
     yield "backups", partial(_backups, site)
     yield "page", partial(_page, site)
-    yield "alerts", partial(destinations.verdict, site)
+    yield "alerts", partial(alerts.verdict, site, send_test)
     yield "Grafana", partial(push.verdict, site)
 
 
-def _site_file(site: Site, site_file: Path) -> str:
+def _site_file(site: Site, site_file: Path, doubts: list[str]) -> Verdict:
     joined = site
     with suppress(InputError, UnavailableError):  # the next line tells of the journal
         joined = read_joined(site).site
     size = f"{counted(len(joined.panels), 'panel')}, {counted(len(sensor_roles(joined)), 'sensor')}"
     if site.data_dir.is_dir() and is_serving(site.data_dir) and (difference := running_difference(site, site_file)):
-        raise InputError(f"{size}. {difference}")
-    return size
+        raise InputError("\n".join([f"{size}. {difference}", *doubts]))
+    return Verdict(size, doubts)
 
 
-def _records(site: Site) -> str:
+def _records(site: Site) -> Verdict:
     joined = read_joined(site)
     if joined.trouble:
         raise InputError(joined.trouble)
     count = len(joined.records)
-    return f"{count:,} in the journal, {count - len(standing(joined.records)):,} of them withdrawn."
+    return Verdict(f"{count:,} in the journal, {count - len(standing(joined.records)):,} of them withdrawn.")
 
 
 def _embedded_broker(site: Site) -> str:
@@ -143,21 +169,34 @@ def _is_store_empty(site: Site) -> bool:
     return False
 
 
-def _store(site: Site) -> str:
+def _store(site: Site) -> Verdict:
     with Archive(site) as archive:
         if isinstance(archive.store, SqliteStore) and (damage := archive.store.database.inspect()):
             raise DamagedError(damage)
         found = f"{archive.store.describe()}, with readings of {counted(len(archive.store.sensors()), 'sensor')}"
         archive.keeper()
         archive.require_whole_journal()
-        return "\n".join([found, *(f"Warning: {text}" for text in archive.store.warnings()), *loose_ends(archive)])
+        risks = list(archive.store.warnings())
+        with suppress(DamagedError), Inbox(site.data_dir) as inbox:  # the data folder's verdict tells of damage
+            if count := sum(group.count for group in SetAsideList(inbox).groups()):
+                risks.append(
+                    f"The readings of {counted(count, 'message')} are not stored. Mend the device or the site file, "
+                    "and then clear them on the page, under Sensors."
+                )
+        return Verdict("\n".join([found, *loose_ends(archive)]), risks)
 
 
-def _page(site: Site) -> str:
-    host, port = site.web.host, site.web.port
+def _page(site: Site) -> Verdict:
+    host, port, risks = site.web.host, site.web.port, []
     access = "with a token" if token_for(host) else "for this machine only"
     _require_port(site, host, port, "Change `host` or `port` under [web].")
-    return f"{host} port {port}, {access}. The service is {'running' if is_serving(site.data_dir) else 'not running'}."
+    if not is_loopback(host) and not (site.alerts.page_url or "").startswith("https:"):
+        risks.append(
+            "The token and the data cross the network unencrypted. Put a TLS proxy in front, let only that reach this "
+            "port, and give its https:// address as `page_url` under [alerts]."
+        )
+    state = "running" if is_serving(site.data_dir) else "not running"
+    return Verdict(f"{host} port {port}, {access}. The service is {state}.", risks)
 
 
 def _require_port(site: Site, host: str, port: int, fix: str) -> None:

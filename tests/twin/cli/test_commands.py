@@ -82,7 +82,7 @@ def test_check_passes_on_real_servers(run, tmp_path, mosquitto, influxdb, bucket
     (tmp_path / "site.toml").write_text(SIMULATION.site_file(settings(mosquitto.url, influxdb.url, bucket)))
     text = run("check", tmp_path / "site.toml").out
     assert "FAILED" not in text
-    assert all(found in text for found in ("48 panels", mosquitto.url, "InfluxDB 1.", "not running"))
+    assert all(found in text for found in ("48 panels", mosquitto.url, "InfluxDB 1.", "not running", "ok      broker"))
 
 
 def test_check_gives_every_verdict_though_some_fail(run, tmp_path):
