@@ -1,5 +1,6 @@
 """SQLite files that are durable, versioned and shared between threads and processes."""
 
+import os
 import sqlite3
 import threading
 import time
@@ -7,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any, NamedTuple, Self
 
 from viptwin.ingest.errors import DamagedError, DiskError, InputError, UnavailableError
@@ -27,13 +29,15 @@ class DatabaseLayout(NamedTuple):
 class Database:
     """One file. Once it is found damaged, deleted or replaced, every use raises DamagedError until it is mended.
 
-    Opening a damaged file raises nothing, so that a service can start and tell of it.
+    Opening a damaged file raises nothing, so that a service can start and tell of it. On a disk that takes no writes
+    the file can still be read, and one that is not there reads as empty.
     """
 
     def __init__(self, path: Path, layout: DatabaseLayout, *, create: bool = True) -> None:
         self.path = path
         self.lock = threading.RLock()
         self.mendings = 0
+        self.is_read_only = is_read_only(path.parent) or (path.exists() and not os.access(path, os.W_OK))
         self._layout, self._create = layout, create
         self._connection: sqlite3.Connection | None = None
         self._identity: tuple[int, int] | None = None
@@ -73,7 +77,11 @@ class Database:
         if self._connection is None:
             with self.using():
                 pass
-        with self._watched(), closing(_existing(self.path)) as connection:
+        if self._identity is None:  # the empty stand-in
+            with self.using() as connection:
+                yield connection
+            return
+        with self._watched(), closing(self._existing()) as connection:
             yield connection
 
     def rows(self, query: str, *parameters: object) -> list[Any]:
@@ -100,13 +108,21 @@ class Database:
         """Put a sound file in this one's place. With `salvage` it gets all readable rows, and the old one is kept."""
         draft = self.path.with_name(f"{self.path.name}.new")
         with self.lock, sqlite_errors(self.path), disk_errors(self.path):
+            if self.is_read_only and not salvage:
+                if self._connection:
+                    self._connection.close()
+                self._connection, self._identity, self._damage = _empty(self._layout), None, None
+                return
             _remove(draft)
             with closing(_connect(draft, self._layout)) as fresh:
                 if salvage and self._connection is None and self.path.exists():
-                    self._connection = _existing(self.path)
+                    self._connection = self._existing()
                 if salvage and self._connection:  # it still reads a file that was deleted
                     with transaction(fresh):
                         copy_rows(self._connection, fresh)
+                    with suppress(sqlite3.DatabaseError):  # by which it is known as the same file
+                        (stamp,) = self._connection.execute("PRAGMA application_id").fetchone()
+                        fresh.execute(f"PRAGMA application_id = {stamp}")
             if self._connection:
                 self._connection.close()
             self._connection = self._identity = None
@@ -134,8 +150,26 @@ class Database:
         self.close()
 
     def _open(self) -> None:
-        self._connection = _connect(self.path, self._layout)
+        if not self.is_read_only:
+            self._connection = _connect(self.path, self._layout)
+        elif self.path.exists():
+            with closing(self._existing()) as connection:
+                refuse_newer(self.path, _version(connection), self._layout.version)
+            self._connection = self._existing()
+        else:
+            self._connection = _empty(self._layout)
         self._identity = _identity(self.path)
+
+    def _existing(self) -> sqlite3.Connection:
+        """A connection that never creates the file."""
+        # To read in write-ahead mode, SQLite creates any side file that is missing, unless it is told that it is alone.
+        has_log, has_index = (Path(f"{self.path}{suffix}").exists() for suffix in _SIDE_FILES)
+        mode = "ro" if has_log and has_index else "ro&vfs=unix-none" if has_log else "ro&immutable=1"
+        address = f"{self.path.absolute().as_uri()}?mode={mode if self.is_read_only else 'rw'}"
+        connection = sqlite3.connect(address, BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False, uri=True)
+        if self.is_read_only and not has_index:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        return connection
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
@@ -189,6 +223,20 @@ def disk_errors(path: Path) -> Iterator[None]:
         raise DiskError(f"Cannot use {path}: {error.strerror}. Check the disk's free space and permissions.") from error
 
 
+def require_room(folder: Path, size: int = 1 << 20) -> None:
+    with disk_errors(folder), TemporaryFile(dir=folder) as trial:
+        trial.write(bytes(size))
+
+
+def is_read_only(folder: Path) -> bool:
+    """Whether it is there but takes no writes, for whatever cause: its mount, its permissions or a full disk."""
+    try:
+        require_room(folder, 1 << 16)
+    except DiskError:
+        return os.access(folder, os.X_OK)
+    return False
+
+
 def refuse_newer(what: object, found: int, known: int) -> None:
     if found > known:
         raise InputError(
@@ -233,10 +281,10 @@ def _connect(path: Path, layout: DatabaseLayout) -> sqlite3.Connection:
     return connection
 
 
-def _existing(path: Path) -> sqlite3.Connection:
-    """A connection that never creates the file."""
-    address = f"{path.absolute().as_uri()}?mode=rw"
-    return sqlite3.connect(address, timeout=BUSY_TIMEOUT_S, check_same_thread=False, uri=True)
+def _empty(layout: DatabaseLayout) -> sqlite3.Connection:
+    connection = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+    connection.executescript(f"{layout.schema}; PRAGMA user_version = {layout.version}; PRAGMA query_only = ON")
+    return connection
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

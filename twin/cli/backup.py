@@ -19,7 +19,7 @@ from viptwin.site.load import load_site_file
 @site_argument
 @click.option("--out", required=True, type=PATH, metavar="FILE", help="The zip file to write, or a backup to replace.")
 def command(site_file: Path, out: Path) -> None:
-    """Save the readings, the records, the inbox and the alert log in one file, and verify it.
+    """Save the whole site in one file, and verify it.
 
     The service may be running. An earlier backup that holds more is never lost.
     """
@@ -27,6 +27,8 @@ def command(site_file: Path, out: Path) -> None:
     with Archive(load_site_file(site_file)) as archive, Bars() as bars:
         manifest, flaws = back_up(archive, out, bars("Saving"))
     echo(f"Saved {counted(manifest.readings, 'reading')} in {out}.")
+    if manifest.left_out:
+        echo(f"Left out, as they may hold a secret: {', '.join(manifest.left_out)}.", err=True)
     if flaws:
         raise UnavailableError(" ".join(["The backup has every reading, but is not whole.", *flaws]))
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from viptwin.derived import tables
 from viptwin.ingest.database import refuse_newer
-from viptwin.ingest.errors import DamagedError, InputError
+from viptwin.ingest.errors import DamagedError, InputError, UnavailableError
 from viptwin.ingest.readings import Readings, changed_days
 from viptwin.ingest.stores.base import RejectedError, Store
 from viptwin.ingest.stores.opening import open_store
@@ -17,7 +17,9 @@ from viptwin.records import earlier, journal
 from viptwin.records.counted import CountedStore
 from viptwin.records.desk import Desk
 from viptwin.records.join import Joined
+from viptwin.service import data_files
 from viptwin.service.change_log import LAST_DAY, ChangeLog
+from viptwin.service.inventory import SHARING_FIX, Inventory
 from viptwin.service.locks import lock
 from viptwin.service.receipts import Receipts
 from viptwin.site.model import Site
@@ -33,14 +35,16 @@ class Archive:
         self.site = site.as_filed()
         self._is_checked = self._is_restoring = False
         self._counted: tuple[Joined, CountedStore] | None = None
+        self.inventory = Inventory(site)
         with ExitStack() as opened:
             self.change_log = ChangeLog(site.data_dir)
             opened.callback(self.change_log.close)
+            self.is_read_only = self.change_log.database.is_read_only
             self.receipts = Receipts(site.data_dir, self.change_log)
             is_journal_new = not (site.data_dir / journal.FILE_NAME).exists()
             self.journal = journal.Journal(site.data_dir)
             opened.callback(self.journal.close)
-            is_first_journal = is_journal_new and not self.change_log.journal_lines
+            is_first_journal = is_journal_new and not self.is_read_only and self._is_journal_whole()
             if is_first_journal and (self.receipts.current().newest or self.change_log.has_changes()):
                 self.journal.mark(earlier.DUE)
             self.desk = Desk(self.journal, lambda: self.site)
@@ -51,7 +55,8 @@ class Archive:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._opened.close()
+        with self._opened, suppress(InputError, UnavailableError):  # whoever uses a file tells of its trouble
+            self.inventory.update()
 
     def _open_store(self) -> Store:
         # An empty file or database in the place of one that is gone would stand in the way of its return.
@@ -71,11 +76,34 @@ class Archive:
 
     def require_whole_journal(self) -> None:
         """A report on part of the records would withdraw true alerts."""
-        seen = self.change_log.journal_lines
-        if len(self.journal) < seen:
+        if not self._is_journal_whole():
             raise DamagedError(
                 f"Records are missing from {self.journal.database.path}: it was deleted, or replaced by an older copy. "
                 "Stop the service, and run `viptwin restore` with a backup, or with --accept-loss."
+            )
+
+    def _is_journal_whole(self) -> bool:
+        # The change log speaks for a folder from before there were inventories.
+        is_shorter = len(self.journal) < self.change_log.journal_lines
+        return not is_shorter and not self.inventory.is_lost(self.journal.database)
+
+    def incomplete_files(self) -> list[str]:
+        """The data files that may lack rows which they once had, until a person has dealt with that."""
+        names = {*self.inventory.lost(), *data_files.mended(self.site.data_dir)}
+        with suppress(DamagedError):
+            if not self._is_journal_whole():
+                names.add(journal.FILE_NAME)
+        return sorted(names)
+
+    def require_whole_folder(self) -> None:
+        with suppress(UnavailableError):  # the disk's trouble has a watch of its own
+            self.inventory.update()
+        if damage := data_files.unaccepted_damage(self.site.data_dir):
+            raise DamagedError(damage)
+        if names := self.incomplete_files():
+            raise DamagedError(
+                f"In {self.site.data_dir}, {' and '.join(names)} {'were' if names[1:] else 'was'} deleted, or replaced "
+                "by an older copy. Stop the service, and run `viptwin restore` with a backup, or with --accept-loss."
             )
 
     def write(self, readings: Readings, copy_of: str | None = None, *, record: str | None = None) -> None:
@@ -123,16 +151,18 @@ class Archive:
     def keeper(self) -> Literal["this", "other", "none"]:
         """Which data folder's change log the store's derived tables are in step with. It verifies the store too."""
         self.verify()
+        keeper = self._keeper()
+        self.inventory.claim()
+        return keeper
+
+    def _keeper(self) -> Literal["this", "other", "none"]:
         for owner in self.store.read_table(tables.OWNER).iter_rows(named=True):
             refuse_newer("The store's derived tables", int(owner["format"]), tables.FORMAT)
             is_ours = owner["token"] == self.change_log.token
             if owner["site"] == self.site.site.id:
                 return "other" if not is_ours else "this" if owner["format"] == tables.FORMAT else "none"
-            if not is_ours:
-                raise InputError(
-                    f"The store holds site {owner['site']!r}, not {self.site.site.id!r}. "
-                    "Give each site its own `bucket` and `data_dir` under [store]."
-                )
+            if not (is_ours and self.inventory.is_claimed()):  # else the inventory has allowed the site a new id
+                raise InputError(f"The store holds site {owner['site']!r}, not {self.site.site.id!r}. {SHARING_FIX}")
         return "none"
 
     def take_over(self) -> None:

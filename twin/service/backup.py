@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 from viptwin.ingest.database import Database, disk_errors, sqlite_errors
 from viptwin.ingest.errors import DamagedError, InputError, UnavailableError
+from viptwin.service import data_files
 from viptwin.service.archive import Archive
-from viptwin.service.backup_file import MANIFEST, BackupFile, Manifest
+from viptwin.service.backup_file import MANIFEST, SETTINGS, SITE_FILE, BackupFile, Manifest
+from viptwin.service.backup_site import SiteCopy, copy_site, is_private
 from viptwin.service.data_files import DataFile, present_in
 from viptwin.service.frames import long_frame
 from viptwin.service.replay import Progress
@@ -33,8 +35,8 @@ def back_up(archive: Archive, out: Path, progress: Progress) -> Saved:
         raise InputError(f"There is no folder {out.parent}. Create it, or name another file for --out.")
     if out.exists():
         _require_own_backup(out, archive.site.site.id)
-    with drafted(archive, out.absolute().parent, progress) as draft:
-        flaws = [damage_note(draft.manifest)] if draft.manifest.damaged else []
+    with drafted(archive, copy_site(archive.site), out.absolute().parent, progress) as draft:
+        flaws = flaws_of(draft.manifest)
         if out.exists():
             with BackupFile(out) as earlier:
                 if lacking := earlier.readings_lacking_in(draft, lambda done, total: None):
@@ -56,24 +58,30 @@ def back_up(archive: Archive, out: Path, progress: Progress) -> Saved:
         return Saved(draft.manifest, flaws)
 
 
-def damage_note(manifest: Manifest) -> str:
-    return f"Only what could be read was saved of {' and '.join(manifest.damaged)}, which is damaged. Check the disk."
+def flaws_of(manifest: Manifest) -> list[str]:
+    return [
+        *(f"Only what is left was saved of {name}, which is damaged or was deleted." for name in manifest.damaged),
+        *(f"The site file names {path}, which could not be read." for path in manifest.unreadable),
+    ]
 
 
 @contextmanager
-def drafted(archive: Archive, folder: Path, progress: Progress) -> Iterator[BackupFile]:
+def drafted(archive: Archive, site_copy: SiteCopy | None, folder: Path, progress: Progress) -> Iterator[BackupFile]:
     """A verified backup in a scratch folder inside `folder`."""
     with disk_errors(folder), scratch(folder, SCRATCH_PREFIX) as work:
         path = work / "backup.zip"
         archive.keeper()
         with path.open("wb") as file:
             with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as backup:
-                names = _write(archive, backup, work, progress)
+                _write(archive, site_copy, backup, work, progress)
+                if _has_keys(backup, site_copy):
+                    with suppress(OSError):  # not every file system has permissions
+                        path.chmod(0o600)
             file.flush()
             os.fsync(file.fileno())
         archive.verify()  # the store may have been lost while it was read
         with BackupFile(path) as draft:
-            if draft.unreadable_readings(progress) or not all(map(draft.is_sound, names)):
+            if not draft.is_whole(progress):
                 raise UnavailableError(f"A backup in {folder} did not read back as it was written. Check that disk.")
             yield draft
 
@@ -88,15 +96,22 @@ def put_in_place(draft: BackupFile, out: Path) -> None:
             os.close(folder)
 
 
-def _write(archive: Archive, backup: zipfile.ZipFile, work: Path, progress: Progress) -> list[str]:
-    """Returns the names of the data files in it."""
+def _has_keys(backup: zipfile.ZipFile, site_copy: SiteCopy | None) -> bool:
+    is_in_data = any(file.is_private and file.name in backup.namelist() for file in data_files.DATA_FILES)
+    return is_in_data or any(map(is_private, site_copy.files.values() if site_copy else ()))
+
+
+def _write(
+    archive: Archive, site_copy: SiteCopy | None, backup: zipfile.ZipFile, work: Path, progress: Progress
+) -> None:
     site = archive.site
     manifest = Manifest(site=site.site.id, made=datetime.now(UTC), readings=0, parts=[])
     # The inbox first: a message that leaves it meanwhile is in the store before that is read.
     for file, database in present_in(site.data_dir):
         _copy(file, database, work / file.name, manifest)
         backup.write(work / file.name, file.name)
-    names = backup.namelist()
+    incomplete = {*manifest.damaged, *archive.incomplete_files()}
+    manifest.damaged = [file.name for file in data_files.DATA_FILES if file.name in incomplete]
 
     seen: set[str] = set()
     sensors = archive.store.sensors()
@@ -108,11 +123,15 @@ def _write(archive: Archive, backup: zipfile.ZipFile, work: Path, progress: Prog
         manifest.readings += frame.height
         seen.update(readings)
         progress(len(seen), max(len(seen), len(sensors)))
-    # For whoever has lost the site file. An alert URL may hold a password.
+    if site_copy:
+        backup.writestr(SITE_FILE, site_copy.text)
+        for number, (key, contents) in enumerate(site_copy.files.items(), start=1):
+            backup.writestr(member := f"files/{number}-{key[-1]}", contents)
+            manifest.files[member] = key
+        manifest.left_out, manifest.unreadable = site_copy.left_out, list(map(str, site_copy.unreadable))
     secrets = {"alerts": {"urls", "buildings"}}
-    backup.writestr("site.json", site.model_dump_json(indent=1, exclude_unset=True, exclude=secrets))
+    backup.writestr(SETTINGS, site.model_dump_json(indent=1, exclude_unset=True, exclude=secrets))
     backup.writestr(MANIFEST, manifest.model_dump_json(indent=1))
-    return names
 
 
 def _copy(file: DataFile, source: Database, target: Path, manifest: Manifest) -> None:
@@ -128,7 +147,7 @@ def _copy(file: DataFile, source: Database, target: Path, manifest: Manifest) ->
             copy.mend()
             manifest.damaged.append(file.name)
         if file.growing:
-            manifest.entries[file.name] = copy.number(f"SELECT count(*) FROM {file.growing}")
+            manifest.entries[file.name] = sum(copy.number(f"SELECT count(*) FROM {table}") for table in file.growing)
 
 
 def _require_own_backup(path: Path, site_id: str) -> None:

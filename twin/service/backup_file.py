@@ -1,4 +1,5 @@
-"""A backup is a zip file of all that cannot be derived again: the raw readings, and the data folder's own files.
+"""A backup is a zip file of all that cannot be derived again: the raw readings, the data folder's own files, the site
+file and the files that it names.
 
 The readings are Parquet files with the columns time, sensor and value, which other programs can read too.
 """
@@ -20,10 +21,13 @@ from viptwin.ingest.errors import DamagedError, InputError
 from viptwin.service.data_files import DATA_FILES
 from viptwin.service.replay import Progress
 
-FORMAT = 1
-MANIFEST = "manifest.json"
+FORMAT = 2  # 1 has no site file, and its first release no journal
+MANIFEST, SITE_FILE, SETTINGS = "manifest.json", "site.toml", "site.json"
+LARGEST_BYTES = 500_000_000  # of the site file or a file that it names
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, KeyError, TypeError, ValueError)
 _CENSUS = pl.Schema({"sensor": pl.String(), "count": pl.Int64(), "last": pl.Datetime("ms", "UTC")})
+
+Key = tuple[str, ...]  # of the site file, such as ("site", "panel_list")
 
 
 class Manifest(BaseModel):
@@ -32,8 +36,11 @@ class Manifest(BaseModel):
     made: datetime
     readings: int
     parts: list[str]
-    entries: dict[str, int] = {}  # by data file, the rows of its growing table
-    damaged: list[str] = []  # the data files of which only the readable rows were saved
+    entries: dict[str, int] = {}  # by data file, the rows of its growing tables
+    damaged: list[str] = []  # the data files that had lost rows, or of which only the readable ones were saved
+    files: dict[str, Key] = {}  # by member, the key of the site file that names it
+    unreadable: list[str] = []  # the files that it names too
+    left_out: list[str] = []  # the places of the alert addresses that may hold a secret
 
 
 class BackupFile:
@@ -74,6 +81,18 @@ class BackupFile:
         except (OSError, *_ZIP_ERRORS):
             return False
         return True
+
+    def is_whole(self, progress: Progress) -> bool:
+        others = set(self._zip.namelist()) - set(self.manifest.parts)
+        return not self.unreadable_readings(progress) and all(map(self.is_sound, others))
+
+    def read(self, name: str) -> bytes:
+        try:
+            if self._zip.getinfo(name).file_size <= LARGEST_BYTES:
+                return self._zip.read(name)
+        except (OSError, *_ZIP_ERRORS):
+            pass
+        raise DamagedError(f"{name} in {self.path} is damaged, missing or too large. Take another backup.")
 
     def unpack(self, name: str, folder: Path) -> None:
         self._zip.extract(name, folder)

@@ -7,11 +7,12 @@ Days are counted from 1970, and a period includes both its ends.
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
 from viptwin.ingest.database import Database, DatabaseLayout
+from viptwin.ingest.errors import DiskError
 from viptwin.ingest.readings import DAY_MS
 from viptwin.ingest.stores.base import END_OF_TIME_MS
 from viptwin.records.counted import Correction
@@ -82,8 +83,13 @@ class ChangeLog:
         self.database = Database(data_dir / FILE_NAME, LAYOUT)
         if self.database.inspect() or not self.database.rows("SELECT token FROM ledger"):
             self.renew()
-        for statement in _OF_THE_JOURNAL.split(";"):
-            self.database.rows(statement)
+        try:
+            for statement in _OF_THE_JOURNAL.split(";"):
+                self.database.rows(statement)
+        except DiskError:
+            if not self.database.is_read_only:
+                raise
+            self.database.mend(salvage=False)
 
     def renew(self) -> None:
         log.warning("%s is damaged or gone, and is rebuilt from the raw readings.", self.database.path)
@@ -113,7 +119,7 @@ class ChangeLog:
 
     def changes(self) -> Changes:
         """The changes whose writes have ended."""
-        with lock(self._data_dir, "write"):
+        with nullcontext() if self.database.is_read_only else lock(self._data_dir, "write"):
             rows = self.database.rows("SELECT number, sensor, first, last FROM changes")
         periods: defaultdict[str, list[Period]] = defaultdict(list)
         for _, sensor, first, last in rows:

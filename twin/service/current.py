@@ -40,7 +40,7 @@ def current_report(archive: Archive, stages: Stages = unwatched) -> Report:
 
 def _current(archive: Archive, stages: Stages) -> tuple[Joined, Report]:
     data_dir = archive.site.data_dir
-    if archive.keeper() != "other" and not is_serving(data_dir):
+    if archive.keeper() != "other" and not archive.is_read_only and not is_serving(data_dir):
         with lock(data_dir, "update", timeout_s=0) as had:
             if had and not is_serving(data_dir):
                 snapshot = Updater(archive).update(stages)

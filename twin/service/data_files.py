@@ -1,29 +1,37 @@
 """The SQLite files in the data folder that cannot be derived again, beside the store."""
 
 import logging
-from collections.abc import Iterator
+import sqlite3
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from viptwin.alerts import outbox
 from viptwin.ingest import inbox
 from viptwin.ingest.database import DAMAGED, Database, DatabaseLayout, disk_errors
+from viptwin.ingest.mqtt import devices
+from viptwin.ingest.salvage import copy_rows
 from viptwin.records import journal
+from viptwin.service.alert_join import join_alerts
 
 
 class DataFile(NamedTuple):
     name: str
     layout: DatabaseLayout
     title: str
-    growing: str | None = None  # a table that never loses a row, so that a backup with fewer has lost some
+    growing: tuple[str, ...] = ()  # the tables that never lose a row, by which an older copy is known
+    join: Callable[[sqlite3.Connection, sqlite3.Connection], None] = copy_rows  # a backup's file into the site's own
+    is_private: bool = False  # it holds private keys
 
 
 # A line here has the file backed up, restored, checked, and mended when the service starts.
-# `salvage.copy_rows` says how a restore joins two of them.
 DATA_FILES = (
     DataFile(inbox.FILE_NAME, inbox.LAYOUT, "the inbox"),
-    DataFile(outbox.FILE_NAME, outbox.LAYOUT, "the alert log", growing="log"),
-    DataFile(journal.FILE_NAME, journal.LAYOUT, "the records", growing="lines"),
+    DataFile(outbox.FILE_NAME, outbox.LAYOUT, "the alert log", growing=("log",), join=join_alerts),
+    DataFile(journal.FILE_NAME, journal.LAYOUT, "the records", growing=("lines",)),
+    DataFile(
+        devices.FILE_NAME, devices.LAYOUT, "the devices' logins", ("logins", "removals", "authorities"), is_private=True
+    ),
 )
 ACCEPTED_FOLDER = "damaged"
 
@@ -34,7 +42,7 @@ def present_in(folder: Path) -> Iterator[tuple[DataFile, Database]]:
     """Each of the files that the folder has, open until the next is taken."""
     for file in DATA_FILES:
         if (folder / file.name).exists():
-            with Database(folder / file.name, file.layout) as database:
+            with Database(folder / file.name, file.layout, create=False) as database:
                 yield file, database
 
 
@@ -50,10 +58,13 @@ def mend_all(data_dir: Path) -> None:
             mend(database)
 
 
-def unaccepted_damage(data_dir: Path) -> str | None:
+def mended(data_dir: Path) -> list[str]:
     """A mended file may have lost rows. That stays a fault until a person has dealt with it."""
-    names = sorted({path.name.partition(DAMAGED)[0] for path in _put_aside(data_dir)})
-    if not names:
+    return sorted({path.name.partition(DAMAGED)[0] for path in _put_aside(data_dir)})
+
+
+def unaccepted_damage(data_dir: Path) -> str | None:
+    if not (names := mended(data_dir)):
         return None
     return (
         f"Damage was found in {' and '.join(names)} in {data_dir}. viptwin went on with what it could read, and kept "

@@ -1,23 +1,16 @@
-"""The running service's watch over its data folder: room on the disk, and every page of every file."""
+"""The running service's watch over its data folder: every page of every file."""
 
 import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from pathlib import Path
-from tempfile import TemporaryFile
 
-from viptwin.ingest.database import Database, disk_errors
+from viptwin.ingest.database import Database
+from viptwin.ingest.database import require_room as require_room
 from viptwin.ingest.errors import UnavailableError
 
-TRIAL_BYTES = 1 << 20
 SHORTEST_REST_S = 10.0
 REST_FACTOR = 500  # so a file that takes 3 minutes to read is read once a day
-
-
-def require_room(folder: Path) -> None:
-    with disk_errors(folder), TemporaryFile(dir=folder) as trial:
-        trial.write(bytes(TRIAL_BYTES))
 
 
 class FolderWatch:

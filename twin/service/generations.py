@@ -1,90 +1,118 @@
-"""The service's own backups: one folder of numbered generations.
+"""The service's own backups: when one is taken, and which earlier ones it makes needless.
 
-They go by their numbers and not by their times, since the clock may have been wrong.
+One is taken every `every_hours`. While there is news, early ones come between: the first soon after a start or after
+many new readings, each next after twice the pause, and one at a clean stop. An early one gives way to the next, so
+that they push no older generation out.
 """
 
 import logging
-import re
+import math
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
-from urllib.parse import quote
+from typing import Self
 
 from viptwin.ingest.database import disk_errors
 from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.ingest.mqtt import devices
+from viptwin.service import receipts
 from viptwin.service.archive import Archive
-from viptwin.service.backup import SCRATCH_PREFIX, damage_note, drafted, put_in_place
+from viptwin.service.backup import SCRATCH_PREFIX, drafted, flaws_of, put_in_place
 from viptwin.service.backup_file import BackupFile
+from viptwin.service.backup_folder import (
+    KEPT,
+    Generation,
+    backup_folder,
+    disk_risks,
+    file_name,
+    generations,
+    refuse_kept,
+)
+from viptwin.service.backup_site import SiteCopy, copy_site
+from viptwin.service.data_files import DATA_FILES
 from viptwin.service.health import Job, Postponed
 from viptwin.service.scratch import sweep
-from viptwin.site.model import Site
+from viptwin.site.load import load_site_file
 
-STAMP = "%Y%m%dT%H%M%S"
-KEPT = "-kept"
 RETRY_S = 10.0
 RETRY_FACTOR = 20  # a try that fails late has read the whole store
+FIRST_PAUSE_S = 5.0
+MANY = 0.1  # new readings, as a share of those in the latest backup
+# Each backup reads the whole store, so a large one waits longer for an early backup, and gets none at a stop.
+READINGS_A_SECOND_OF_PAUSE = 20_000
+MOST_READINGS_AT_STOP = 20_000_000
+LONGEST_AT_STOP_S = 60.0
+
+Stamps = dict[Path, tuple[int, int]]
 
 log = logging.getLogger(__name__)
 
 
-class Generation(NamedTuple):
-    number: int
-    made: datetime
-    is_kept: bool  # it holds more than the ones after it, and is never deleted
-    path: Path
-
-
-def generations(site: Site, folder: Path) -> list[Generation]:
-    """Oldest first. Other files in the folder are left alone."""
-    pattern = re.compile(rf"{re.escape(_prefix(site))}-(\d+)-(\d{{8}}T\d{{6}}Z)({KEPT})?\.zip")
-    with disk_errors(folder):
-        found = ((pattern.fullmatch(path.name), path) for path in (folder.iterdir() if folder.exists() else ()))
-        return sorted(
-            Generation(int(name[1]), datetime.fromisoformat(name[2]), bool(name[3]), path)
-            for name, path in found
-            if name
-        )
-
-
-def refuse_kept(found: list[Generation]) -> None:
-    if kept := [str(each.path) for each in found if each.is_kept]:
-        raise InputError(
-            f"The site has lost readings or records that a backup still holds: {', '.join(kept)}. "
-            "Stop the service and run `viptwin restore` with it, or move it out of that folder to go on without them."
-        )
-
-
 class ScheduledBackups:
-    def __init__(self, archive: Archive, folder: Path) -> None:
-        self.job = Job("backup", self._back_up_if_due, every_s=5, hangs_after_s=3600, patience_s=0)
+    """Leaving its `with` without an error takes the last one."""
+
+    def __init__(self, archive: Archive) -> None:
+        self.job = Job("backup", self._back_up_if_due, every_s=2, hangs_after_s=3600, patience_s=0)
         self.latest: datetime | None = None
-        self._archive, self._folder = archive, folder
-        self._settings = archive.site.backup
-        self._rest_until = time.monotonic()
+        self._archive, self._folder = archive, backup_folder(archive.site)
+        self._every_s = archive.site.backup.every_hours * 3600
+        self._rest_until = self._taken_at = time.monotonic()
+        self._pause_s, self._deadline = FIRST_PAUSE_S, math.inf
+        self._site_copy: SiteCopy | None = None
+        with suppress(InputError, UnavailableError):  # it may have changed since it was loaded
+            self._site_copy = copy_site(archive.site)
+        self._site_stamps = _stamps(self._site_paths()) if self._site_copy else None
+        # What the latest backup holds: how the files stood, the receipt's count by then, and its own readings.
+        self._stamps: Stamps | None = None
+        receipt, self._readings = archive.receipts.current(), 0
+        self._written = receipt.written
         # A new data folder may stand in the place of a lost one, which only the backups can show.
         # And one that was restored may again hold all that a kept backup does.
-        self._is_demanded = archive.receipts.current().newest is None
-        with suppress(UnavailableError):
-            self._is_demanded |= any(each.is_kept for each in generations(archive.site, folder))
-        self._abandoned = False
-        sweep(folder, SCRATCH_PREFIX)
+        self._is_demanded = receipt.newest is None
+        with suppress(UnavailableError, InputError):
+            if found := generations(archive.site, self._folder):
+                self._is_demanded |= any(each.is_kept for each in found)
+                with BackupFile(found[-1].path) as latest:
+                    self._readings = latest.manifest.readings
+        sweep(self._folder, SCRATCH_PREFIX)
+        self._tell_risks()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        if error_type or self._readings > MOST_READINGS_AT_STOP or self._stamps == self._look():
+            return
+        self._deadline = time.monotonic() + LONGEST_AT_STOP_S
+        try:
+            self._take()
+        except Postponed:
+            log.warning("No last backup was taken. The next start takes one.")
+        except (InputError, UnavailableError) as error:
+            log.warning("No last backup could be taken. %s", error)
 
     def abandon(self) -> None:
-        self._abandoned = True
+        self._deadline = -math.inf
+
+    def risks(self) -> list[str]:
+        return self._risks
+
+    def _tell_risks(self) -> None:
+        self._risks = disk_risks(self._archive.site, self._folder)
+        for risk in self._risks:
+            log.warning("%s", risk)
 
     def _back_up_if_due(self) -> None:
         started = time.monotonic()
         if started < self._rest_until:
             raise Postponed
-        site = self._archive.site
         try:
-            found = generations(site, self._folder)
+            found = self._found()
             self.latest = found[-1].made if found else None
-            if self._is_due(found) and (self._stored_sensors() or found or len(self._archive.journal)):
-                self._take(found)
-                found = generations(site, self._folder)
+            if self._is_due():
+                self._take()
+                found = self._found()
         except Postponed:
             raise
         except Exception as error:
@@ -94,37 +122,78 @@ class ScheduledBackups:
             raise
         refuse_kept(found)
 
-    def _is_due(self, found: list[Generation]) -> bool:
-        if self._is_demanded or not found:
-            return True
-        return abs(datetime.now(UTC) - found[-1].made).total_seconds() >= self._settings.every_hours * 3600
+    def _found(self) -> list[Generation]:
+        return generations(self._archive.site, self._folder)
 
-    def _stored_sensors(self) -> list[str]:
+    def _is_due(self) -> bool:
+        if self._is_demanded or not self.latest or self._are_apart(self.latest, datetime.now(UTC)):
+            return True
+        if self._archive.receipts.current().written - self._written > MANY * self._readings:
+            self._pause_s = FIRST_PAUSE_S
+        pause_s = max(self._pause_s, self._readings / READINGS_A_SECOND_OF_PAUSE)
+        return time.monotonic() - self._taken_at >= pause_s and self._stamps != self._look()
+
+    def _are_apart(self, one: datetime, other: datetime) -> bool:
+        return abs(other - one).total_seconds() >= self._every_s
+
+    def _look(self) -> Stamps:
+        """The receipt stands for the store, whose derived tables change all the time."""
+        names = [receipts.FILE_NAME, *(file.name + suffix for file in DATA_FILES for suffix in ("", "-wal"))]
+        return _stamps([*(self._archive.site.data_dir / name for name in names), *self._site_paths()])
+
+    def _site_paths(self) -> list[Path]:
+        return self._site_copy.paths if self._site_copy else []
+
+    def _has_anything(self) -> bool:
+        archive = self._archive
         try:
-            self._archive.verify()
-            return self._archive.store.sensors()
+            archive.verify()
+            sensors = archive.store.sensors()
         except UnavailableError:
             raise Postponed from None  # a store that is down or lost has an alert of its own
+        return bool(
+            sensors or self._found() or (archive.site.data_dir / devices.FILE_NAME).exists() or len(archive.journal)
+        )
 
-    def _take(self, found: list[Generation]) -> None:
+    def _last_good_site(self) -> SiteCopy | None:
+        """A file that the service refuses, or one that is gone, must not take the good one's place in the backups."""
+        running = self._archive.site
+        with suppress(InputError, UnavailableError):
+            stamps = _stamps(self._site_paths())
+            is_changed = stamps != self._site_stamps
+            if running.file and is_changed and (site := load_site_file(running.file)).site.id == running.site.id:
+                self._site_copy, self._site_stamps = copy_site(site), stamps
+        return self._site_copy
+
+    def _take(self) -> None:
+        if not self._has_anything():
+            return
         with disk_errors(self._folder):
             self._folder.mkdir(exist_ok=True)  # not its parents, which may be a disk that is not mounted
-        with drafted(self._archive, self._folder, self._progress) as draft:
+        found, stamps, written = self._found(), self._look(), self._archive.receipts.current().written
+        with drafted(self._archive, self._last_good_site(), self._folder, self._progress) as draft:
             # The latest that can be read has been compared with those before it.
             is_compared = False
             for generation in reversed(found):
                 if generation.is_kept or not is_compared:
                     is_compared |= self._compare(generation, draft) and not generation.is_kept
             number, manifest = found[-1].number + 1 if found else 1, draft.manifest
-            path = self._folder / f"{_prefix(self._archive.site)}-{number:06d}-{manifest.made:{STAMP}}Z.zip"
-            put_in_place(draft, path)
+            put_in_place(draft, path := self._folder / file_name(self._archive.site, number, manifest.made))
             self.latest, self._is_demanded = manifest.made, False
+            self._stamps, self._written, self._readings = stamps, written, manifest.readings
+            self._taken_at, self._pause_s = time.monotonic(), min(2 * self._pause_s, self._every_s)
             log.info("Saved and verified %s readings in %s.", f"{manifest.readings:,}", path)
-            if manifest.damaged:
-                log.warning("%s", damage_note(manifest))
-            ordinary = [each for each in generations(self._archive.site, self._folder) if not each.is_kept]
-            for generation in ordinary[: -self._settings.keep]:
-                generation.path.unlink()
+            for flaw in flaws_of(manifest):
+                log.warning("%s", flaw)
+            self._tell_risks()
+            self._prune()
+
+    def _prune(self) -> None:
+        ordinary = [each for each in self._found() if not each.is_kept]
+        if len(ordinary) > 2 and not self._are_apart(ordinary[-3].made, ordinary[-2].made):
+            ordinary.pop(-2).path.unlink()
+        for generation in ordinary[: -self._archive.site.backup.keep]:
+            generation.path.unlink()
 
     def _compare(self, generation: Generation, draft: BackupFile) -> bool:
         """Mark it as kept exactly while it holds more than the draft. False if it cannot be read."""
@@ -138,10 +207,15 @@ class ScheduledBackups:
         return False
 
     def _progress(self, done: int, total: int) -> None:
-        if self._abandoned:
+        if time.monotonic() > self._deadline:
             raise Postponed
         self.job.beat()
 
 
-def _prefix(site: Site) -> str:
-    return quote(site.site.id, safe="")
+def _stamps(paths: list[Path]) -> Stamps:
+    stamps = {}
+    for path in paths:
+        with suppress(OSError):
+            if (status := path.stat()).st_size:  # a reader leaves an empty write-ahead log
+                stamps[path] = status.st_size, status.st_mtime_ns
+    return stamps

@@ -7,17 +7,19 @@ from typing import Literal
 
 from filelock import FileLock, Timeout
 
-from viptwin.ingest.database import disk_errors
+from viptwin.ingest.database import disk_errors, is_read_only, require_room
 
 # serve: for the life of the service. update: while the twin is brought up to date, and through an import.
-# write: around each write of raw readings. Take them in this order.
-Purpose = Literal["serve", "update", "write"]
+# write: around each write of raw readings. inventory: around each write of that. Take them in this order.
+Purpose = Literal["serve", "update", "write", "inventory"]
 
 
 @contextmanager
 def lock(data_dir: Path, purpose: Purpose, timeout_s: float = -1) -> Iterator[bool]:
     """Gives whether the lock was had in time. Without a timeout it waits for ever."""
     file = FileLock(data_dir / f"{purpose}.lock", thread_local=False)
+    if purpose == "serve" and is_read_only(data_dir):  # its files would stay open for reading alone
+        require_room(data_dir)
     with disk_errors(data_dir), suppress(Timeout):
         file.acquire(timeout_s, poll_interval=0.01)
     try:
@@ -27,5 +29,8 @@ def lock(data_dir: Path, purpose: Purpose, timeout_s: float = -1) -> Iterator[bo
 
 
 def is_serving(data_dir: Path) -> bool:
-    with lock(data_dir, "serve", timeout_s=0) as free:
-        return not free
+    try:
+        with FileLock(data_dir / "serve.lock", timeout=0):
+            return False
+    except OSError as error:  # nobody serves from a folder that takes no lock
+        return isinstance(error, Timeout)

@@ -4,7 +4,6 @@ Each write of readings gets the next serial number, in the store and then in the
 so that a write which lands just after a loss cannot cover it up.
 """
 
-import os
 import secrets
 from collections.abc import Iterable
 from contextlib import suppress
@@ -22,6 +21,7 @@ from viptwin.ingest.errors import DamagedError, InputError
 from viptwin.ingest.readings import Readings
 from viptwin.ingest.stores.base import Rejection, Store, Table
 from viptwin.service.change_log import ChangeLog
+from viptwin.service.scratch import write_whole
 
 FILE_NAME = "receipt.json"
 FORMAT = 1
@@ -36,6 +36,7 @@ class Receipt(BaseModel, frozen=True):
     serial: int = 0
     newest: Reading | None = None
     restoring: bool = False
+    written: int = 0  # readings, by which a backup is known to have fallen behind
 
 
 def read_receipt(data_dir: Path) -> Receipt | None:
@@ -106,7 +107,8 @@ class Receipts:
         serial = receipt.serial + 1
         rows = [(_slots(receipt)[each % 2], tables.PRESENT, each) for each in ([serial] if receipt.serial else [0, 1])]
         store.write_table(SERIALS, pl.DataFrame(rows, SERIALS.schema, orient="row"))
-        self._save(Receipt(folder=receipt.folder, serial=serial, newest=newest))
+        written = receipt.written + sum(len(series.value) for series in readings.values())
+        self._save(Receipt(folder=receipt.folder, serial=serial, newest=newest, written=written))
 
     def keep_on_disk(self) -> None:
         """Write the receipt again if it has gone, as with the whole data folder."""
@@ -123,13 +125,8 @@ class Receipts:
 
     def _save(self, receipt: Receipt) -> None:
         path = self._data_dir / FILE_NAME
-        draft = path.with_suffix(".new")
         with disk_errors(path):
-            with draft.open("w", encoding="utf-8") as file:
-                file.write(receipt.model_dump_json())
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
+            write_whole(path, receipt.model_dump_json())
         self._last = receipt
 
 

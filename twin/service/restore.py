@@ -1,25 +1,28 @@
-"""A backup, put into a site's store and data folder. It only adds: nothing that is there is lost."""
+"""A backup, put into a site's store and data folder, or into an empty folder. Nothing that is there is lost."""
 
 import logging
+import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import gettempdir
 from typing import NamedTuple
 
 from viptwin.ingest.database import Database, disk_errors
 from viptwin.ingest.errors import InputError
-from viptwin.ingest.salvage import copy_rows
 from viptwin.records import earlier, journal
 from viptwin.service import data_files
 from viptwin.service.archive import Archive
-from viptwin.service.backup_file import BackupFile, Manifest
+from viptwin.service.backup_file import SITE_FILE, BackupFile, Manifest
+from viptwin.service.backup_site import unpack_site
 from viptwin.service.frames import from_long_frame
+from viptwin.service.inventory import Mark, lacks_rows
 from viptwin.service.loading import PartlyRejectedError, load
 from viptwin.service.locks import lock
 from viptwin.service.receipts import holds, when
-from viptwin.service.scratch import scratch
+from viptwin.service.scratch import scratch, sweep
 from viptwin.service.update import Stages, Updater
+from viptwin.site.load import OVERRIDES, load_site_file
 from viptwin.site.model import Site
 
 SCRATCH_PREFIX = "viptwin-restore-"
@@ -58,7 +61,7 @@ def restore(site: Site, path: Path, stages: Stages, accept_loss: bool = False) -
                     saved.using() as source,
                     own.writing() as target,
                 ):
-                    copy_rows(source, target)
+                    file.join(source, target)
             if not backup.has(journal.FILE_NAME):
                 archive.journal.mark(earlier.DUE)
             try:
@@ -68,6 +71,53 @@ def restore(site: Site, path: Path, stages: Stages, accept_loss: bool = False) -
         if rejected:
             raise rejected
     return Restored(manifest, manifest.readings - unreadable)
+
+
+def restore_into(folder: Path, path: Path, stages: Stages, accept_loss: bool = False) -> Restored:
+    """The whole site from the backup alone. It is built aside, so that a restore that fails leaves the folder empty."""
+    with BackupFile(path) as backup, disk_errors(folder), ExitStack() as undo:
+        _require_empty(folder, path)
+        if not folder.exists():
+            folder.mkdir(parents=True)
+            undo.callback(_remove_if_empty, folder)
+        with scratch(folder, f".{SCRATCH_PREFIX}") as work:
+            (draft := work / "site").mkdir()
+            notes = unpack_site(backup, draft)
+            try:
+                site = load_site_file(draft / SITE_FILE, with_overrides=False)  # those lead to the original's data
+            except InputError as error:
+                raise InputError(
+                    f"Nothing was restored, for the site file in {path} cannot be used. Unzip and correct it, and run "
+                    f"`viptwin restore SITE.toml {path}`.\n{str(error).replace(f'{draft.absolute()}/', '')}"
+                ) from None
+            restored = restore(site, path, stages, accept_loss)
+            for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == SITE_FILE):
+                entry.rename(folder / entry.name)
+    if site.mqtt.url or site.brokers:
+        notes.append("It uses the original's broker and client id, so do not serve both.")
+    if names := [name for name, (table, _) in OVERRIDES.items() if table == "store" and os.environ.get(name)]:
+        notes.append(f"Unset {' and '.join(names)} before you use it: the environment overrules its own store.")
+    for note in notes:
+        log.warning("%s", note)
+    return restored
+
+
+def _require_empty(folder: Path, backup: Path) -> None:
+    """A new disk has lost+found, and the backup may have been fetched to there."""
+    sweep(folder, f".{SCRATCH_PREFIX}")
+    if folder.exists() and (
+        not folder.is_dir()
+        or any(entry.name != "lost+found" and entry.resolve() != backup.resolve() for entry in folder.iterdir())
+    ):
+        raise InputError(
+            f"{folder} is not an empty folder. Name a new one for --into, "
+            f"or add to a site that is there with `viptwin restore SITE.toml {backup}`."
+        )
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def accept_what_is_left(site: Site, stages: Stages) -> None:
@@ -83,16 +133,19 @@ def _recovering(site: Site, stages: Stages) -> Iterator[Archive]:
         if not had:
             raise InputError(f"viptwin is serving from {site.data_dir}. Stop it, restore, and start it again.")
         with Archive(site) as archive:
-            newest = archive.receipts.current().newest
+            newest, marks = archive.receipts.current().newest, archive.inventory.contents().files
             with archive.restoring():
                 if archive.journal.database.inspect():  # by the archive, which has it open
                     data_files.mend(archive.journal.database)
                 data_files.mend_all(site.data_dir)
                 archive.change_log.journal_lines = 0
+                archive.inventory.forget_files()
                 yield archive
                 with lock(site.data_dir, "update"):
                     Updater(archive).update(stages, rebuild=True)
             data_files.accept_damage(site.data_dir)
+            for title in _still_missing(site.data_dir, marks):
+                log.warning("The latest entries that the site once had in %s are gone.", title)
             if newest and not holds(archive.store, newest):
                 left = archive.change_log.newest()
                 log.warning(
@@ -101,6 +154,14 @@ def _recovering(site: Site, stages: Stages) -> Iterator[Archive]:
                     when(newest),
                     f"them up to {when(left)}" if left else "none",
                 )
+
+
+def _still_missing(data_dir: Path, marks: dict[str, Mark]) -> Iterator[str]:
+    for file in data_files.DATA_FILES:
+        if (mark := marks.get(file.name)) and mark.latest:
+            with Database(data_dir / file.name, file.layout) as database:
+                if lacks_rows(database, mark):
+                    yield file.title
 
 
 def _unpack(backup: BackupFile, folder: Path) -> None:
@@ -116,6 +177,4 @@ def _unpack(backup: BackupFile, folder: Path) -> None:
             database.mend()
             damaged.add(file.name)
     for name in sorted(damaged):
-        log.warning(
-            "%s in %s is damaged, so some or all of it is left out. An earlier backup may have it.", name, backup.path
-        )
+        log.warning("Some or all of %s is damaged or missing in %s. An earlier backup may have it.", name, backup.path)

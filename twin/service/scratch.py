@@ -1,5 +1,6 @@
-"""Folders for work under way. Those of a process that was killed are cleared by the next."""
+"""Files and folders for work under way. The folders of a process that was killed are cleared by the next."""
 
+import os
 import shutil
 import time
 from collections.abc import Iterator
@@ -20,6 +21,16 @@ def scratch(parent: Path, prefix: str) -> Iterator[Path]:
     with TemporaryDirectory(prefix=prefix, dir=parent) as name, FileLock(Path(name, _LOCK)):
         Path(name, _MARK).touch()
         yield Path(name)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """A power cut leaves the old text or the new."""
+    draft = path.with_suffix(".new")
+    with draft.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
 
 
 def sweep(parent: Path, prefix: str) -> None:

@@ -24,6 +24,10 @@ LARGEST_BYTES = 50_000_000
 # So that one site file runs unchanged on a laptop and in a container.
 OVERRIDES = {
     "VIPTWIN_MQTT_URL": ("mqtt", "url"),
+    "VIPTWIN_MQTT_HOST": ("mqtt", "host"),
+    "VIPTWIN_MQTT_PORT": ("mqtt", "port"),
+    "VIPTWIN_MQTT_PLAIN_PORT": ("mqtt", "plain_port"),
+    "VIPTWIN_MQTT_NAMES": ("mqtt", "names"),
     "VIPTWIN_STORE_URL": ("store", "url"),
     "VIPTWIN_STORE_BUCKET": ("store", "bucket"),
     "VIPTWIN_STORE_ORG": ("store", "org"),
@@ -45,11 +49,12 @@ def files_of(path: Path) -> list[Path]:
         return [path]
 
 
-def load_site_file(path: Path) -> Site:
+def load_site_file(path: Path, *, with_overrides: bool = True) -> Site:
     """The file alone, for whoever joins the journal itself, or must work while that is damaged."""
     text = _read(path)
     document = _Document(path, text, _parse(path, text))
-    document.take_environment()
+    if with_overrides:
+        document.take_environment()
     document.refuse(_stray_values(document.tables, ()))
     site = document.validate()
     if site.site.panel_list:
@@ -59,7 +64,7 @@ def load_site_file(path: Path) -> Site:
     document.refuse(problem for problem in for_errors if not problem.is_warning)
     if warnings := document.tell(for_warnings):
         _log.warning("%s", warnings)
-    return site
+    return site.loaded_from(path)
 
 
 def _read(path: Path) -> str:

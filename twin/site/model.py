@@ -1,5 +1,6 @@
 """The whole site file."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pydantic import Field, PrivateAttr
@@ -29,6 +30,11 @@ class SiteHeader(Section):
     panel_list: SitePath | None = None  # a spreadsheet, whose panels `load_site_file` adds to `Site.panels`
 
 
+@dataclass(frozen=True)
+class _Origin:
+    file: Path | None = field(default=None, compare=False)  # equal sites may come from different files
+
+
 class Site(Section):
     site: SiteHeader
     mqtt: Mqtt = Field(default_factory=Mqtt)
@@ -51,6 +57,12 @@ class Site(Section):
     inspections: tuple[Inspection, ...] = ()
 
     _as_filed: dict[str, object] = PrivateAttr(default_factory=dict)  # the tables that records changed, as they were
+    _origin: _Origin = PrivateAttr(default_factory=_Origin)
+
+    def loaded_from(self, file: Path) -> "Site":
+        site = self.model_copy()
+        site._origin = _Origin(file.absolute())
+        return site
 
     def with_records(self, **tables: object) -> "Site":
         site = self.model_copy(update=tables)
@@ -64,6 +76,11 @@ class Site(Section):
         site = self.model_copy(update=self._as_filed)
         site._as_filed = {}
         return site
+
+    @property
+    def file(self) -> Path | None:
+        """None for a site that a program has put together."""
+        return self._origin.file
 
     @property
     def data_dir(self) -> Path:

@@ -96,7 +96,7 @@ def newer_database(data, folder):
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
-        ("manifest.json", lambda data, _: data.replace(b'"format": 1', b'"format": 2'), "newer viptwin"),
+        ("manifest.json", lambda data, _: data.replace(b'"format": 2', b'"format": 3'), "newer viptwin"),
         ("manifest.json", lambda data, _: data.replace(b'"demo"', b'"annex"'), "of site 'annex'"),
         ("manifest.json", lambda data, _: data.replace(b"000000", b"000009"), "damaged"),
         ("manifest.json", lambda data, _: b"[]", "no viptwin backup"),

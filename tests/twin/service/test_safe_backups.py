@@ -18,8 +18,8 @@ from viptwin.ingest.database import Database, DatabaseLayout
 from viptwin.service import data_files
 from viptwin.service.archive import Archive
 from viptwin.service.backup_file import BackupFile
+from viptwin.service.backup_folder import generations
 from viptwin.service.current import current_report
-from viptwin.service.generations import generations
 from viptwin.service.locks import lock
 from viptwin.service.restore import restore
 from viptwin.service.update import unwatched
@@ -126,7 +126,7 @@ def test_restore_says_what_it_could_not_bring_back(wall, caplog):
 
 def test_one_line_adds_a_file_to_backups_and_a_restore_joins_two_of_them(wall, monkeypatch):
     layout = DatabaseLayout(1, "CREATE TABLE entries (number INTEGER PRIMARY KEY, text TEXT)")
-    file = data_files.DataFile("notes.sqlite3", layout, "the notes", growing="entries")
+    file = data_files.DataFile("notes.sqlite3", layout, "the notes", growing=("entries",))
     monkeypatch.setattr(data_files, "DATA_FILES", (*data_files.DATA_FILES, file))
 
     def notes(*more):
