@@ -85,7 +85,7 @@ class Archive:
     def _is_journal_whole(self) -> bool:
         # The change log speaks for a folder from before there were inventories.
         is_shorter = len(self.journal) < self.change_log.journal_lines
-        return not is_shorter and not self.inventory.is_lost(self.journal.database)
+        return not is_shorter and not self.inventory.has_lost_rows(self.journal.database)
 
     def incomplete_files(self) -> list[str]:
         """The data files that may lack rows which they once had, until a person has dealt with that."""

@@ -8,12 +8,13 @@ that they push no older generation out.
 import logging
 import math
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-from viptwin.ingest.database import disk_errors
+from viptwin.ingest.database import disk_errors, require_room
 from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.ingest.mqtt import devices
 from viptwin.service import receipts
@@ -118,6 +119,9 @@ class ScheduledBackups:
         except Exception as error:
             self._rest_until = time.monotonic() + max(RETRY_S, RETRY_FACTOR * (time.monotonic() - started))
             if isinstance(error, InputError | UnavailableError):
+                with _told_elsewhere():
+                    self._archive.verify()
+                    require_room(self._archive.site.data_dir)
                 raise UnavailableError(f"No backup could be taken. {error}") from error
             raise
         refuse_kept(found)
@@ -146,11 +150,9 @@ class ScheduledBackups:
 
     def _has_anything(self) -> bool:
         archive = self._archive
-        try:
+        with _told_elsewhere():
             archive.verify()
             sensors = archive.store.sensors()
-        except UnavailableError:
-            raise Postponed from None  # a store that is down or lost has an alert of its own
         return bool(
             sensors or self._found() or (archive.site.data_dir / devices.FILE_NAME).exists() or len(archive.journal)
         )
@@ -210,6 +212,15 @@ class ScheduledBackups:
         if time.monotonic() > self._deadline:
             raise Postponed
         self.job.beat()
+
+
+@contextmanager
+def _told_elsewhere() -> Iterator[None]:
+    """A store that is down or lost has an alert of its own, and so has the data folder's disk."""
+    try:
+        yield
+    except UnavailableError:
+        raise Postponed from None
 
 
 def _stamps(paths: list[Path]) -> Stamps:

@@ -100,8 +100,9 @@ class Inventory:
             marks.pop(file.name, None)
         return list(marks)
 
-    def is_lost(self, database: Database) -> bool:
-        return _is_lost(database, self.contents().files.get(database.path.name))
+    def has_lost_rows(self, database: Database) -> bool:
+        mark = self.contents().files.get(database.path.name)
+        return mark is not None and lacks_rows(database, mark)
 
     def forget_files(self) -> None:
         """Take the files as they are."""

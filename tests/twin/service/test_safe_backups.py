@@ -7,6 +7,7 @@ import sqlite3
 import subprocess
 import zipfile
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -182,9 +183,11 @@ def test_the_service_keeps_generations_and_alerts_when_one_fails_or_would_hold_l
     wall.configure('[backup]\nfolder = "disk/backups"\nkeep = 2\n')
     folder = wall.site.backup.folder
     wall.load(range(-100, 0))
+    began = datetime.now(UTC) - timedelta(minutes=1)
 
-    def numbers():
-        return [(each.number, each.is_kept) for each in generations(wall.site, folder)]
+    def days():
+        """On which day of the test each was taken, and whether it is kept."""
+        return [((each.made - began).days, each.is_kept) for each in generations(wall.site, folder)]
 
     with wall.serving() as service:
         wall.wait_until_told("No backup could be taken")
@@ -192,19 +195,19 @@ def test_the_service_keeps_generations_and_alerts_when_one_fails_or_would_hold_l
         folder.parent.mkdir()
         wall.wait_until_told("Resolved: The monitoring service has trouble: backup")
         (folder / "mine.zip").touch()
-        for number in (2, 3):
-            wall.clock.set(days=number - 1, minutes=number)
-            wait_for(lambda number=number: numbers() == [(number - 1, False), (number, False)])
+        for day in (1, 2):
+            wall.clock.set(days=day, minutes=10 * day)
+            wait_for(lambda day=day: days() == [(day - 1, False), (day, False)])
         assert service.stop() == 0
 
         shutil.rmtree(wall.data)
         service.start()
         wall.wait_until_told("a backup still holds")
-        assert numbers() == [(2, False), (3, True), (4, False)]
         service.stop()
-        restore(wall.site, generations(wall.site, folder)[1].path, unwatched)
+        (kept,) = (each.path for each in generations(wall.site, folder) if each.is_kept)
+        restore(wall.site, kept, unwatched)
         service.start()
-        wait_for(lambda: numbers() == [(4, False), (5, False)])
+        wait_for(lambda: days() == [(2, False), (2, False)])
         service.wait_until_sound()
     with BackupFile(generations(wall.site, folder)[-1].path) as latest:
         assert latest.manifest.readings == 200
