@@ -34,6 +34,9 @@ class SensorMemory:
     is_silent: Array
     fault: Array  # that an alert stands for
     is_blamed: Array  # a thermometer, by a flux meter
+    conflicts: Array  # values that were left out, as they contradict each other
+    conflict_day: Array  # the last with one
+    is_disputed: Array  # an alert on its conflicts stands
 
     @classmethod
     def new(cls, count: int) -> "SensorMemory":
@@ -50,6 +53,9 @@ class SensorMemory:
             is_silent=np.zeros(count, dtype=bool),
             fault=np.zeros(count, dtype=np.int8),
             is_blamed=np.zeros(count, dtype=bool),
+            conflicts=np.zeros(count, dtype=np.int64),
+            conflict_day=np.full(count, NEVER),
+            is_disputed=np.zeros(count, dtype=bool),
         )
 
 
