@@ -114,6 +114,8 @@ class Draft:
                 swap = Swap(date=entry.date, panel=entry.new_panel, role=role, sensor=name)
                 self._append("swaps", swap, _Author(id, "date"))
         facts = {"id": entry.new_panel, "type": entry.type or old.type, "batch": entry.batch, "serial": entry.serial}
+        if facts["type"] != old.type:
+            facts["thickness_mm"] = None
         dates = {"manufactured": made, "installed": entry.date, "removed": None, "replaces": old.id}
         self._panels[entry.new_panel] = Panel.model_validate(dict(old) | facts | dates | {"sensors": inherited | own})
         self._numbers[entry.new_panel] = len(self._numbers)
