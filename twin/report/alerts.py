@@ -8,7 +8,9 @@ from pydantic import Field
 from viptwin.report.bands import Part
 
 AlertKind = Literal["vented", "leak", "limit_soon", "limit_exceeded", "sensor", "batch"]
-SensorFault = Literal["silent", "stuck", "out_of_range", "reversed", "detached", "loose", "undecided", "shifted"]
+SensorFault = Literal[
+    "silent", "stuck", "out_of_range", "reversed", "detached", "loose", "undecided", "shifted", "conflict"
+]
 Confidence = Literal["confirmed", "likely", "undecided"]
 
 
@@ -37,3 +39,5 @@ class SensorReport(Part):
     role: str
     state: Literal["ok", "never_heard", "retired"] | SensorFault
     last_reading: datetime | None
+    conflicts: int = Field(default=0, description="How often its values have contradicted each other, and none counted")
+    last_conflict: date | None = Field(default=None, description="The last UTC day on which they did")

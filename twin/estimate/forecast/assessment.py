@@ -31,7 +31,7 @@ from viptwin.report import STATUSES, Report, YearFailures
 from viptwin.site.model import Site
 
 # Raise it with any change to what the twin computes: saved states are then rebuilt from the readings.
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 _LEAST_AGREEMENT = 0.25  # with the fit. Below it, a panel's figures come from its own filter.
 _BAND_FIELDS = (
     "lambda",
