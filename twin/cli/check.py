@@ -15,21 +15,17 @@ from viptwin.cli.options import site_argument
 from viptwin.cli.report_text import counted, echo
 from viptwin.cli.status import loose_ends
 from viptwin.grafana import push
-from viptwin.ingest.database import Database
 from viptwin.ingest.errors import DamagedError, InputError, UnavailableError
 from viptwin.ingest.hosts import is_loopback
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.stores.sqlite import SqliteStore
 from viptwin.ingest.verdict import Verdict
 from viptwin.records.join import read_joined, standing
-from viptwin.service import change_log, data_files, outside_broker
+from viptwin.service import outside_broker
 from viptwin.service.archive import Archive
-from viptwin.service.backup_file import BackupFile
-from viptwin.service.folder_watch import require_room
-from viptwin.service.generations import generations, refuse_kept
+from viptwin.service.backup_checks import check_backups, check_data_folder
 from viptwin.service.locks import is_serving
 from viptwin.service.ports import require_free_port
-from viptwin.service.receipts import read_receipt
 from viptwin.service.site_watch import running_difference
 from viptwin.site.load import load_site_file
 from viptwin.site.model import Site
@@ -88,9 +84,9 @@ def _checks(site: Site, site_file: Path, doubts: list[str], send_test: bool) -> 
         yield "broker", partial(_embedded_broker, site)
     for outside in brokers(site):
         yield outside.part_name, partial(outside_broker.verdict, outside, site.site.id)
-    yield "data folder", partial(_data_folder, site.data_dir)
+    yield "data folder", partial(check_data_folder, site)
     yield "store", partial(_store, site)
-    yield "backups", partial(_backups, site)
+    yield "backups", partial(check_backups, site)
     yield "page", partial(_page, site)
     yield "alerts", partial(alerts.verdict, site, send_test)
     yield "Grafana", partial(push.verdict, site)
@@ -119,54 +115,6 @@ def _embedded_broker(site: Site) -> str:
         site, "127.0.0.1", site.mqtt.port, "Set `url` under [mqtt] if a broker runs there, or another `port`."
     )
     return f"embedded, on port {site.mqtt.port}. It can lose messages: for a real site, set `url` under [mqtt]."
-
-
-def _data_folder(data_dir: Path) -> str:
-    if not data_dir.is_dir():
-        return f"{data_dir} is not there yet."
-    faults = [database.inspect() for _, database in data_files.present_in(data_dir)]
-    if (data_dir / change_log.FILE_NAME).exists():
-        with Database(data_dir / change_log.FILE_NAME, change_log.LAYOUT) as database:
-            if database.inspect():
-                faults.append(f"{database.path} is damaged. It holds nothing of its own, and `serve` rebuilds it.")
-    try:
-        read_receipt(data_dir)
-    except DamagedError as error:
-        faults.append(str(error))
-    if found := [fault for fault in (*faults, data_files.unaccepted_damage(data_dir)) if fault]:
-        raise DamagedError("\n".join(found))
-    require_room(data_dir)
-    return f"{data_dir} can be written. Apart from the store, which is next, every page of its files is sound."
-
-
-def _backups(site: Site) -> str:
-    folder = site.backup.folder
-    if folder is None:
-        return "the service takes none. Set `folder` under [backup], or run `viptwin backup` yourself."
-    if not folder.parent.is_dir():
-        raise InputError(f"There is no folder {folder.parent}. Mount or create it, or change `folder` under [backup].")
-    require_room(folder if folder.exists() else folder.parent)
-    found = generations(site, folder)
-    refuse_kept(found)
-    if not found:
-        return f"none yet in {folder}. The service takes the first once it has readings."
-    with BackupFile(found[-1].path) as latest:
-        if latest.unreadable_readings(lambda done, total: None):
-            raise DamagedError(f"The latest backup, {latest.path}, is damaged. Check that disk.")
-        made, readings = latest.manifest.made, counted(latest.manifest.readings, "reading")
-        # A data folder that is lost with its store leaves no other trace.
-        if latest.manifest.readings and _is_store_empty(site):
-            raise DamagedError(
-                f"The store is empty, but {latest.path} has {readings}. "
-                "Stop the service, and run `viptwin restore` with that backup."
-            )
-    return f"{counted(len(found), 'generation')} in {folder}. The latest, of {made:%Y-%m-%d %H:%M} UTC, has {readings}."
-
-
-def _is_store_empty(site: Site) -> bool:
-    with suppress(InputError, UnavailableError), Archive(site) as archive:  # the store has a verdict of its own
-        return not archive.store.sensors()
-    return False
 
 
 def _store(site: Site) -> Verdict:
