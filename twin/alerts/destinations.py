@@ -43,6 +43,7 @@ class Url:
         self.services = by_recipient(text, whole)
         self.turns = threading.Semaphore(MOST_CONNECTIONS)
         for service in self.services.values():
+            service.optional = False  # with it, Apprise reports a failure as a success
             if not re.search("[?&]rto=", text):
                 service.socket_read_timeout = max(service.socket_read_timeout, ANSWER_TIMEOUT_S)
             if text.startswith("mailto") and not re.search("[?&]cto=", text):  # SMTP's one timeout, for answers too

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
@@ -20,7 +21,8 @@ class _Complaints(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         # A mail server's own words come only in a line for debugging.
-        if record.levelno in (logging.WARNING, logging.ERROR) or str(record.msg).startswith("Socket Exception: "):
+        is_reply = Path(record.pathname).parent.name == "email" and str(record.msg).startswith("Socket Exception: ")
+        if is_reply or record.levelno in (logging.WARNING, logging.ERROR):
             getattr(self._thread, "heard", []).append(record.getMessage().removeprefix("Socket Exception: "))
 
     @contextmanager

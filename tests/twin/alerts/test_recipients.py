@@ -45,7 +45,7 @@ def test_a_dead_address_alone_is_tried_again(rig, mail, recipients):
 
 def test_so_is_one_topic_of_several(rig, webhook):
     webhook.refused_topics = {"closed-topic"}
-    rig.restart([f"ntfy://{webhook.address}/first-topic/closed-topic/third-topic?mode=private"])
+    rig.restart([f"ntfy://{webhook.address}/first-topic/closed-topic/third-topic?mode=private&optional=yes"])
     assert [rig.report(alert()), rig.wait(hours=1), rig.wait(hours=1)] == [2, 0, 0]
     assert sorted(body["topic"] for body in webhook.received) == ["first-topic", "third-topic"]
     assert [state.pending for state in rig.dispatcher.deliveries()] == [0, 1, 0]
