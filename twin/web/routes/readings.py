@@ -9,6 +9,7 @@ from pydantic import Field
 from viptwin.export.selection import Selection
 from viptwin.records.kinds import PressureEntry
 from viptwin.web.downloads import Download
+from viptwin.web.routes.records import RetryKey
 from viptwin.web.schemas import NewPressure, StoredReading
 from viptwin.web.source import From
 
@@ -20,7 +21,7 @@ class RecordedReading(StoredReading):
 
 
 @router.post("/pressure-readings", status_code=201)
-def add_a_pressure_reading(source: From, body: NewPressure) -> RecordedReading:
+def add_a_pressure_reading(source: From, body: NewPressure, key: RetryKey = None) -> RecordedReading:
     """Record a pressure that was read by hand. It counts as a reading of the panel's own instrument, if it has one.
 
     If the day is excluded, the reading is kept, and `next_step` says so.
@@ -28,7 +29,7 @@ def add_a_pressure_reading(source: From, body: NewPressure) -> RecordedReading:
     desk = source.backend.records
     if all(panel.id != body.panel for panel in desk.site.panels):
         raise HTTPException(404, f"The site has no panel “{body.panel}”.")
-    (item,) = desk.add([PressureEntry(**dict(body))])
+    (item,) = desk.add([PressureEntry(**dict(body))], key)
     return RecordedReading(record=item.id, **item.model_dump(include=set(StoredReading.model_fields)))
 
 
