@@ -30,6 +30,11 @@ LAYOUT = DatabaseLayout(FORMAT_VERSION, SCHEMA)
 MESSAGE = "arrived_ms, broker, topic, payload, retained"
 BATCH_MESSAGES = 5000
 BATCH_BYTES = 8 * limits.MIB
+TOO_LARGE = MessageProblem(
+    "size",
+    f"The payload is over the limit of {limits.PAYLOAD_BYTES:,} bytes. "
+    "Only its start was kept. Send it in parts, or import it as a file.",
+)
 Remembered = TypeVar("Remembered")
 
 
@@ -49,10 +54,11 @@ class Inbox:
         self.database = Database(self.path, LAYOUT)
         self._mendings_at_batch = 0
 
-    def add(self, messages: Sequence[Message]) -> None:
-        """Commit messages as one group. Of an oversized one only the start is kept, set aside."""
+    def add(self, messages: Sequence[Message], refused: Sequence[tuple[Message, MessageProblem]] = ()) -> None:
+        """Commit messages as one group. Of an oversized or refused one only the start is kept, set aside for good."""
         fitting = [message for message in messages if len(message.payload) <= limits.PAYLOAD_BYTES]
-        oversized = [_cut_short(message) for message in messages if len(message.payload) > limits.PAYLOAD_BYTES]
+        oversized = [(message, TOO_LARGE) for message in messages if len(message.payload) > limits.PAYLOAD_BYTES]
+        cut = [(message._replace(payload=message.payload[:4096]), why) for message, why in (*oversized, *refused)]
         with self.database.writing() as connection:
             # SQLite's module releases the interpreter at each step, so one step for many rows is much faster.
             for start in range(0, len(fitting), 100):
@@ -61,8 +67,8 @@ class Inbox:
                     f"INSERT INTO waiting ({MESSAGE}) VALUES {','.join(['(?,?,?,?,?)'] * len(part))}",
                     [cell for message in part for cell in message],
                 )
-            _count(connection, {"messages": len(messages)})
-            _set_aside(connection, oversized)
+            _count(connection, {"messages": len(messages) + len(refused)})
+            _set_aside(connection, cut)
         self.filled.set()
 
     def oldest(self) -> tuple[int, list[Message]]:
@@ -89,7 +95,9 @@ class Inbox:
 
     def retry(self, kind: Kind | None = None, arrived_after_ms: int = -1) -> int:
         """Put set-aside messages back in line, with their old arrival times. Returns how many."""
-        chosen = "FROM set_aside WHERE kind != 'size' AND kind = coalesce(?, kind) AND arrived_ms > ?"
+        chosen = (
+            "FROM set_aside WHERE kind NOT IN ('size', 'forbidden') AND kind = coalesce(?, kind) AND arrived_ms > ?"
+        )
         choice = (kind, arrived_after_ms)
         with self.database.writing() as connection:
             connection.execute(f"INSERT INTO waiting ({MESSAGE}) SELECT {MESSAGE} {chosen} ORDER BY id", choice)
@@ -135,14 +143,6 @@ class Inbox:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def _cut_short(message: Message) -> tuple[Message, MessageProblem]:
-    reason = (
-        f"The payload has {len(message.payload):,} bytes, and the limit is {limits.PAYLOAD_BYTES:,}. "
-        "Only its start was kept. Send it in parts, or import it as a file."
-    )
-    return message._replace(payload=message.payload[:4096]), MessageProblem("size", reason)
 
 
 def _count(connection: sqlite3.Connection, counts: Mapping[str, int]) -> None:

@@ -12,6 +12,16 @@ MESSAGES_A_SECOND = 100
 BURST_MESSAGES = 1_000_000
 SET_ASIDE_BYTES = 256 * MIB
 SET_ASIDE_MESSAGES = 100_000
+# While the disk refuses writes, up to this much waits in memory, since nobody resends a message of QoS 0.
+HELD_BYTES = 64 * MIB
+MESSAGE_OVERHEAD_BYTES = 300
+
+# The embedded broker's. Past one of the first four, it ends a connection.
+CONNECTIONS = 2000
+STRANGERS = 256  # connections that have not logged in yet
+LOGIN_S = 30.0
+CONTROL_PACKET_BYTES = 256 * 1024
+QUEUED_MESSAGES = 100_000  # for a subscriber that is away. viptwin itself is none.
 
 EARLIEST_MS = 978_307_200_000  # 2001-01-01: an unset clock starts in 1970, 1980 or 2000
 AHEAD_MS = 86_400_000  # allows for a device in the wrong time zone

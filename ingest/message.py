@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from viptwin.ingest.errors import InputError
 
-Kind = Literal["broken", "clock", "size", "nesting", "sensors", "rate", "rejected"]
+Kind = Literal["broken", "clock", "size", "nesting", "sensors", "rate", "rejected", "forbidden"]
 
 
 class Message(NamedTuple):

@@ -1,4 +1,4 @@
-"""The live data path as one object: a receiver for each broker, and the forwarder."""
+"""The live data path as one object: the embedded broker, a receiver for each other broker, and the forwarder."""
 
 import time
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from viptwin.ingest.decoders.sources import SourceMap
 from viptwin.ingest.forwarder import Copy, Forwarder, Write
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt.broker import Broker
+from viptwin.ingest.mqtt.embedded.server import EmbeddedBroker
 from viptwin.ingest.mqtt.receiver import Receiver
 from viptwin.ingest.stores.base import Store
 from viptwin.ingest.worker import PartStatus, Worker
@@ -25,14 +26,17 @@ class Pipeline:
         brokers: Iterable[Broker],
         write: Write | None = None,
         copy: Copy | None = None,
+        embedded: EmbeddedBroker | None = None,
     ) -> None:
         self.sources = sources
-        self._brokers = list(brokers)
-        self._receivers = [
-            Receiver(broker, sources.site_id, sources.filters(broker.name), inbox) for broker in self._brokers
-        ]
+        self._receivers: dict[str, Receiver | EmbeddedBroker] = {}  # by the broker's name
+        if embedded:
+            embedded.follow(sources.filters(""))
+            self._receivers[""] = embedded
+        for broker in brokers:
+            self._receivers[broker.name] = Receiver(broker, sources.site_id, sources.filters(broker.name), inbox)
         self._forwarder = Forwarder(inbox, store, sources, write, copy)
-        self._workers: list[Worker] = [*self._receivers, self._forwarder]
+        self._workers: list[Worker] = [*self._receivers.values(), self._forwarder]
         self.topics = self._forwarder.topics
 
     def start(self) -> None:
@@ -50,12 +54,12 @@ class Pipeline:
         if sources != self.sources:
             self.sources = sources
             self._forwarder.follow(sources)
-            for broker, receiver in zip(self._brokers, self._receivers, strict=True):
-                receiver.follow(sources.filters(broker.name))
+            for name, receiver in self._receivers.items():
+                receiver.follow(sources.filters(name))
 
     def wait_subscribed(self, timeout_s: float) -> bool:
         deadline = time.monotonic() + timeout_s
-        return all(each.subscribed.wait(max(deadline - time.monotonic(), 0)) for each in self._receivers)
+        return all(each.subscribed.wait(max(deadline - time.monotonic(), 0)) for each in self._receivers.values())
 
     def status(self) -> list[PartStatus]:
         """Of "broker", each "broker NAME", "store" and "clock"."""
@@ -63,4 +67,4 @@ class Pipeline:
 
     @property
     def last_arrival_ms(self) -> int | None:
-        return max(filter(None, (each.last_arrival_ms for each in self._receivers)), default=None)
+        return max(filter(None, (each.last_arrival_ms for each in self._receivers.values())), default=None)

@@ -38,10 +38,27 @@ class Decoder:
         self._sensors = {*sources.known, *stored}
         self._plain = set(filter(self._is_plain, self._sensors))
         self._route = lru_cache(TOPICS_CACHED)(self._find_route)
+        self._bound = lru_cache(2 * TOPICS_CACHED)(sources.bound)
         self._warned: set[Source] = set()
 
     def decode(self, message: Message) -> Decoded:
         route = self._route(message.broker, message.topic)
+        decoded = self._decode(message, route)
+        if self._map.has_logins and self._map.sources and route.own and not message.broker:
+            return self._without_foreign(decoded, route)
+        return decoded
+
+    def _without_foreign(self, decoded: Decoded, route: Route) -> Decoded:
+        """A payload may name any sensor. One that the site file ties to a topic is taken only from that."""
+        here = {source.sensor for source in route.sources}
+        foreign = [key for key in decoded.pairs if not self._bound(key) <= here]
+        if not foreign:
+            return decoded
+        reason = f"The site file gives {shown(foreign[0])} another `topic`, so this device may not send it."
+        pairs = {key: flat for key, flat in decoded.pairs.items() if key not in foreign}
+        return Decoded(pairs, MessageProblem("sensors", reason))
+
+    def _decode(self, message: Message, route: Route) -> Decoded:
         if route.ignored or not message.payload:  # an empty payload clears a retained one
             return Decoded({})
         try:

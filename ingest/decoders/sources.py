@@ -68,6 +68,7 @@ class SourceMap:
     units: Mapping[str, str | None] = field(default_factory=dict)  # of every sensor that the site knows
     topics: Mapping[str, Sequence[str]] = field(default_factory=dict)  # further filters, by broker
     panels: PanelNames = field(default_factory=dict)
+    has_logins: bool = False  # whether a topic on the main broker says which device a message came from
 
     @cached_property
     def own_prefix(self) -> str:
@@ -95,30 +96,43 @@ class SourceMap:
     def adoptions(self, stored: Iterable[str]) -> list[tuple[str, str]]:
         """Pairs of an id that was stored unmapped and the sensor that it has since been mapped to."""
         by_topic: defaultdict[tuple[str, str], dict[str, Origin]] = defaultdict(dict)
-        own_keys: defaultdict[str, list[str]] = defaultdict(list)
-        for source in self.sources:
-            if source.topic.startswith(self.own_prefix):
-                own_keys[source.keys[0] if source.path else source.topic.removeprefix(self.own_prefix)].append(
-                    source.sensor
-                )
         pairs = []
         for sensor in stored:
             if origin := Origin.of(sensor):
                 by_topic[origin.broker, origin.topic][sensor] = origin
             elif holders := self.panels.get(sensor):
                 pairs += [(sensor, name) for name in sorted({holder.sensor for holder in holders} - {sensor})]
-            elif sensor not in self.known and len(own_keys[sensor]) == 1:  # a key that two loggers share is ambiguous
-                pairs.append((sensor, own_keys[sensor][0]))
+            elif sensor not in self.known and len(takers := self._own_keys.get(sensor, [])) == 1:
+                pairs.append((sensor, takers[0]))  # a key that two loggers share is ambiguous
         for (broker, topic), origins in by_topic.items():
             for source in self.on(broker, topic):
                 keys = {key.removeprefix(envelope) for key in source.keys for envelope in ("", *ENVELOPES)}
                 pairs += [(sensor, source.sensor) for sensor, origin in origins.items() if origin.path in keys]
         return sorted(pairs)
 
+    def bound(self, key: str) -> set[str]:
+        """The sensors with a `topic` that readings under this id count for, at once or by adoption."""
+        sensors = {key} if key in self.known else {sensor for _, sensor in self.adoptions([key])}
+        return sensors & self._with_topic
+
     def unknown(self, stored: Iterable[str]) -> list[str]:
         """The stored ids that the site neither knows nor has mapped. What a tag gives beside its reading is none."""
         stored = {sensor for sensor in stored if sensor.rpartition(":")[0] not in self._pressure_names}
         return sorted(stored - self.known - {old for old, _ in self.adoptions(stored)})
+
+    @cached_property
+    def _with_topic(self) -> set[str]:
+        return {source.sensor for source in self.sources}
+
+    @cached_property
+    def _own_keys(self) -> dict[str, list[str]]:
+        """The sensors that each key on a `viptwin/` topic is mapped to."""
+        keys: dict[str, list[str]] = {}
+        for source in self.sources:
+            if source.topic.startswith(self.own_prefix):
+                key = source.keys[0] if source.path else source.topic.removeprefix(self.own_prefix)
+                keys.setdefault(key, []).append(source.sensor)
+        return keys
 
     @cached_property
     def _pressure_names(self) -> set[str]:

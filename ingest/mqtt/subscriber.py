@@ -30,9 +30,6 @@ IDLE_S = 0.25
 # So this many connections in a row, each accepted and soon ended, are the sign of a rival.
 RIVAL_AFTER_LOSSES = 4
 STEADY_S = 30.0
-# While the disk refuses writes, up to this much waits in memory, since a broker resends nothing of QoS 0.
-HELD_BYTES = 64 * limits.MIB
-MESSAGE_OVERHEAD_BYTES = 300
 Remembered = TypeVar("Remembered")
 
 
@@ -106,7 +103,7 @@ class Subscriber(Worker):
 
     def step(self) -> None:
         self._resubscribe()
-        if self._held_bytes >= HELD_BYTES:
+        if self._held_bytes >= limits.HELD_BYTES:
             self._commit()
         client = self._client or self._connect(watch_backlog=True)
         connected = False
@@ -196,7 +193,7 @@ class Subscriber(Worker):
                 if failure == MQTTErrorCode.MQTT_ERR_PROTOCOL and client.protocol == MQTT_5:
                     self._give_up_mqtt_5()
                 return False
-            if len(self._held) == before or self._held_bytes >= HELD_BYTES:
+            if len(self._held) == before or self._held_bytes >= limits.HELD_BYTES:
                 break
         return not (client.loop_write() or client.loop_misc())
 
@@ -240,7 +237,7 @@ class Subscriber(Worker):
             if self._backlog is not None:
                 self._backlog[not message.qos] += 1
         self._held.append(Message(arrived_ms, self._broker.name, topic, payload, retained))
-        self._held_bytes += len(payload) + len(topic) + MESSAGE_OVERHEAD_BYTES
+        self._held_bytes += len(payload) + len(topic) + limits.MESSAGE_OVERHEAD_BYTES
 
     def _on_subscribe(
         self, _client: Client, _data: object, number: int, reasons: list[ReasonCode], _: Properties | None

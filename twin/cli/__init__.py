@@ -16,6 +16,7 @@ MODULES = {
     "check": "check",
     "commission": "commission",
     "serve": "serve",
+    "device": "device",
     "status": "status",
     "import": "import_files",
     "records": "records",

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from viptwin.cli.options import site_argument
+from viptwin.cli.options import PATH
 from viptwin.service.runner import Service
 from viptwin.service.site_watch import SiteWatch
 from viptwin.service.starting import start_once_there_is_room
@@ -18,12 +18,13 @@ log = logging.getLogger(__name__)
 
 
 @click.command("serve")
-@site_argument
+@click.argument("site_file", metavar="[SITE.toml]", type=PATH, default="site.toml")
 @click.option("--rebuild", is_flag=True, help="First derive everything anew from the raw readings.")
 def command(site_file: Path, rebuild: bool) -> None:
     """Run the service: ingest, estimate, forecast, alert, page and API.
 
-    It runs until Ctrl-C or SIGTERM. It reloads the site file when that changes, and on SIGHUP.
+    Without SITE.toml it takes site.toml in this folder. It runs until Ctrl-C or SIGTERM.
+    It reloads the site file when that changes, and on SIGHUP.
     """
     start_logging(logging.INFO)
     stop = stop_on_signal()
@@ -37,12 +38,8 @@ def command(site_file: Path, rebuild: bool) -> None:
         )
         if service is None:
             return
-        if service.embedded:
-            log.warning(
-                "The embedded broker at %s is for a first trial: it can lose messages, and only this machine "
-                "reaches it. For a real site, run Mosquitto and set `url` under [mqtt].",
-                service.broker_url,
-            )
+        for risk in service.risks():
+            log.warning("%s", risk)
         log.info("Readings go to %s, topic viptwin/%s/<device>", service.broker_url, site.site.id)
         log.info("The page is at %s", service.web.url)
         service.run_until(stop)

@@ -28,9 +28,6 @@ def send_history(
             raise UnavailableError(f"The demo did not finish loading in {PATIENCE_S} s. The log above says why.")
         return not stop.wait(0.05)
 
-    # The embedded broker queues nothing for a subscriber that is not there yet.
-    while not service.pipeline.wait_subscribed(0) and goes_on():
-        pass
     history = simulation.history()
     latest_ms = max(int(series.time_ms[-1]) for series in history.values())
     messages = list(payloads(history))

@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
 from functools import partial
 from typing import Self
@@ -22,7 +22,7 @@ from viptwin.ingest.mqtt.broker import publish_retained
 from viptwin.ingest.pipeline import Pipeline
 from viptwin.ingest.readings import DAY_MS
 from viptwin.ingest.stores.sqlite import SqliteStore
-from viptwin.service import data_files
+from viptwin.service import broker, data_files
 from viptwin.service.archive import Archive
 from viptwin.service.backend import ServiceBackend
 from viptwin.service.folder_watch import FolderWatch, require_room
@@ -54,6 +54,7 @@ class Service:
         self.site, self._simulated, self._rebuild, self._site_watch = site, simulated, rebuild, watch
         self._followed: Site | None = None
         self._troubles = Troubles()
+        self._store_risks: list[str] = []
         self._gauges: dict[str, float] = {}
         self._counters: dict[str, int] = {}
 
@@ -80,23 +81,20 @@ class Service:
         self.inbox = running.enter_context(Inbox(site.data_dir))
         is_store_there = self._greet_store()
 
-        self.embedded = None
-        if not site.mqtt.url:
-            from viptwin.ingest.mqtt.embedded import EmbeddedBroker
-
-            self.embedded = EmbeddedBroker(site.mqtt.listening_port)
-            self.embedded.start()
-            running.callback(self.embedded.stop)
-        connections = brokers(site, self.embedded.url if self.embedded else None)
-        self.broker_url = connections[0].url
-        self.dispatcher = running.enter_context(Dispatcher(site, partial(publish_retained, connections[0])))
+        connections = brokers(site)
+        self.embedded = (
+            None if site.mqtt.url else running.enter_context(closing(broker.embedded_broker(site, self.inbox)))
+        )
+        self.broker_url = self.embedded.url if self.embedded else connections[0].url
+        publish = self.embedded.publish_retained if self.embedded else partial(publish_retained, connections[0])
+        self.dispatcher = running.enter_context(Dispatcher(site, publish))
         self.schedule = UpdateSchedule(self.archive, self.dispatcher, rebuild=self._rebuild)
         self._followed = site
         with suppress(DamagedError):
             self._followed = self.archive.desk.site
         sources = mqtt_sources(self._followed)
         write = self.archive.write
-        self.pipeline = Pipeline(self.inbox, self.archive.store, sources, connections, write, copy=write)
+        self.pipeline = Pipeline(self.inbox, self.archive.store, sources, connections, write, write, self.embedded)
         backend = ServiceBackend(
             self.archive, self.inbox, self.dispatcher, self.schedule, self.pipeline, self.health, self._site_file
         )
@@ -145,8 +143,7 @@ class Service:
         try:
             log.info("Store: %s", self.archive.store.describe())
             self.archive.keeper()
-            for warning in self.archive.store.warnings():
-                log.warning("%s", warning)
+            self._store_risks = list(self.archive.store.warnings())
         except DamagedError:
             pass  # the service starts all the same, to tell of it and to fill the inbox
         except UnavailableError as error:
@@ -168,6 +165,8 @@ class Service:
         mends: dict[Database, Callable[[], None] | None] = {self.archive.change_log.database: renew_change_log}
         for database in filter(None, (self.inbox.database, self.dispatcher.database, self.archive.journal.database)):
             mends[database] = partial(data_files.mend, database)
+        if self.embedded and self.embedded.devices:
+            mends[self.embedded.devices.database] = partial(data_files.mend, self.embedded.devices.database)
         if isinstance(self.archive.store, SqliteStore):
             mends[self.archive.store.database] = None
         return mends
@@ -225,8 +224,6 @@ class Service:
             PartState(part.name, part.alive, part.problem, 0 if part.urgent else None, part.tried)
             for part in self.pipeline.status()
         ]
-        if self.embedded:
-            parts.append(PartState("embedded broker", self.embedded.alive))
         return [*parts, PartState("page", self.web.alive)]
 
     def health(self) -> Health:
@@ -247,14 +244,18 @@ class Service:
             busy=self.schedule.busy,
             counters=self._counters,
             gauges=self._gauges,
+            risks=self.risks(),
         )
+
+    def risks(self) -> list[str]:
+        return [*self._store_risks, *(broker.risks(self.site, self.embedded.certificate) if self.embedded else [])]
 
     def _count(self) -> None:
         with suppress(UnavailableError):  # other parts tell of a damaged inbox
             self._read_counts()
 
     def _read_counts(self) -> None:
-        self._counters = self.inbox.counters()
+        self._counters = self.inbox.counters() | ({"broker_refusals": self.embedded.refusals} if self.embedded else {})
         self._gauges = {
             "inbox_pending": self.inbox.pending(),
             "set_aside": self.inbox.set_aside_count(),

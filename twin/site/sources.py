@@ -64,16 +64,17 @@ def mqtt_sources(site: Site) -> "SourceMap":
         units=dict.fromkeys(panels, unit_of("va_q_check", None).symbol) | units,
         topics={name: table.topics for name, table in _broker_tables(site).items() if table.topics},
         panels=panels,
+        has_logins=site.mqtt.is_on_network,
     )
 
 
-def brokers(site: Site, embedded_url: str | None = None) -> "list[Broker]":
-    """The main broker, named "", and then the others. Without a URL of its own or `embedded_url` it is left out."""
+def brokers(site: Site) -> "list[Broker]":
+    """The main broker, named "", and then the others. The embedded one is left out."""
     from viptwin.ingest.mqtt.broker import Broker
 
     return [
         Broker(
-            url,
+            table.url,
             name=name,
             username=_secret(f"{credentials_prefix(name)}USERNAME"),
             password=_secret(f"{credentials_prefix(name)}PASSWORD"),
@@ -83,7 +84,7 @@ def brokers(site: Site, embedded_url: str | None = None) -> "list[Broker]":
             client_id=table.client_id,
         )
         for name, table in _broker_tables(site).items()
-        if (url := table.url or embedded_url)
+        if table.url
     ]
 
 

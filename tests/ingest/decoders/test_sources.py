@@ -56,3 +56,17 @@ def test_a_mistyped_path_is_reported_once_with_the_paths_that_exist(caplog):
         assert decoder.decode(Message(T0, "", "wall", b'{"temperature": 20}')).pairs == {"wall#temperature": [T0, 20]}
     [warning] = caplog.messages
     assert "'temprature'" in warning and "'wall#temperature'" in warning
+
+
+def test_with_logins_no_device_sends_a_sensor_that_has_another_topic():
+    sources = [Source("q", "viptwin/hall/a"), Source("t", "z2m/wall", "temp"), Source("rh", "viptwin/hall/a", "hum")]
+    payload = b'{"q": 1, "t": 2, "z2m/wall#temp": 3, "hum": 4, "free": 5}'
+
+    def decoded(device, has_logins):
+        decoder = Decoder(SourceMap("hall", sources=sources, has_logins=has_logins))
+        return decoder.decode(Message(1_700_000_000_000, "", f"viptwin/hall/{device}", payload))
+
+    assert set(decoded("a", True).pairs) == {"q", "rh", "free"}
+    assert set(decoded("b", True).pairs) == {"free"}
+    assert "gives 'q' another `topic`" in decoded("b", True).problem.reason
+    assert len(decoded("b", False).pairs) == 5

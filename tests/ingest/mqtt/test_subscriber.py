@@ -5,7 +5,6 @@ import logging
 import subprocess
 import time
 
-import psutil
 import pytest
 import trustme
 
@@ -15,7 +14,6 @@ from tests.servers import Mosquitto, free_port, program, wait_for
 from viptwin.ingest.decoders.sources import Source, SourceMap
 from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.ingest.mqtt.broker import Broker, probe, publish_retained
-from viptwin.ingest.mqtt.embedded import EmbeddedBroker
 from viptwin.ingest.stores.base import InfluxSettings
 
 
@@ -176,39 +174,3 @@ def test_a_retained_message_is_published_or_the_refusal_is_raised(tmp_path):
         assert subprocess.run(command, capture_output=True, timeout=60).stdout == b"all well\n"
         with pytest.raises(UnavailableError, match="Not authorized"):
             publish_retained(Broker(broker.url), "closed", b"")
-
-
-def test_the_embedded_broker_serves_loopback_in_mqtt_3_and_queues_while_we_are_away(tmp_path):
-    embedded = EmbeddedBroker(0)
-    embedded.start()
-    try:
-        publisher = Mosquitto(tmp_path / "unstarted")
-        publisher.port = embedded.port
-        assert "3.1.1" in probe(Broker(embedded.url))
-        with running(tmp_path, Broker(embedded.url)) as live:
-            publisher.publish(TOPIC, numbered(0, 100))
-            wait_for(lambda: stored(live.store) == expected(100))
-        publisher.publish(TOPIC, numbered(100, 110))
-        with running(tmp_path, Broker(embedded.url)) as live:
-            wait_for(lambda: stored(live.store) == expected(110))
-        listening = [each.laddr for each in psutil.Process().net_connections() if each.status == "LISTEN"]
-        assert [address.ip for address in listening if address.port == embedded.port] == ["127.0.0.1"]
-        with pytest.raises(UnavailableError, match="another `port`"):
-            EmbeddedBroker(embedded.port).start()
-    finally:
-        embedded.stop()
-    assert not embedded.alive
-
-
-@pytest.mark.parametrize("qos", [0, 1])
-def test_the_embedded_broker_passes_on_a_burst_from_a_client_that_leaves_at_once(tmp_path, qos):
-    embedded = EmbeddedBroker(0)
-    embedded.start()
-    try:
-        publisher = Mosquitto(tmp_path / "unstarted")
-        publisher.port = embedded.port
-        with running(tmp_path, Broker(embedded.url)) as live:
-            publisher.publish(TOPIC, numbered(0, 1000), qos=qos)
-            wait_for(lambda: stored(live.store) == expected(1000))
-    finally:
-        embedded.stop()
