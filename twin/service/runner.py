@@ -14,7 +14,7 @@ import polars as pl
 
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.derived import tables
-from viptwin.ingest.database import Database
+from viptwin.ingest.database import Database, require_room
 from viptwin.ingest.epoch import moment
 from viptwin.ingest.errors import DamagedError, InputError, UnavailableError
 from viptwin.ingest.inbox import Inbox
@@ -25,7 +25,7 @@ from viptwin.ingest.stores.sqlite import SqliteStore
 from viptwin.service import broker, data_files
 from viptwin.service.archive import Archive
 from viptwin.service.backend import ServiceBackend
-from viptwin.service.folder_watch import FolderWatch, require_room
+from viptwin.service.folder_watch import FolderWatch
 from viptwin.service.generations import ScheduledBackups
 from viptwin.service.health import PATIENCE_S, Job, PartState, Postponed, Troubles
 from viptwin.service.locks import lock
@@ -79,6 +79,8 @@ class Service:
         data_files.mend_all(site.data_dir)
         self.archive = running.enter_context(Archive(site))
         self.inbox = running.enter_context(Inbox(site.data_dir))
+        # Entered early, so that its last backup comes after every other part has stopped.
+        self.backups = None if self._simulated else running.enter_context(ScheduledBackups(self.archive))
         is_store_there = self._greet_store()
 
         connections = brokers(site)
@@ -102,8 +104,6 @@ class Service:
         running.callback(self.web.stop)
 
         self._folder_watch = FolderWatch(self._mends())
-        folder = site.backup.folder
-        self.backups = ScheduledBackups(self.archive, folder) if folder else None
         # Of several parts with one cause the first is alerted, so those that tell of damage come first.
         guards = [
             Job("readings", self._verify_readings, every_s=3, hangs_after_s=1800, patience_s=0),
@@ -200,8 +200,7 @@ class Service:
         with suppress(UnavailableError), lock(self.site.data_dir, "write", timeout_s=0) as had:
             if had:
                 self.archive.receipts.keep_on_disk()
-        if damage := data_files.unaccepted_damage(self.site.data_dir):
-            raise DamagedError(damage)
+        self.archive.require_whole_folder()
 
     def _verify_disk(self) -> None:
         require_room(self.site.data_dir)
@@ -248,7 +247,11 @@ class Service:
         )
 
     def risks(self) -> list[str]:
-        return [*self._store_risks, *(broker.risks(self.site, self.embedded.certificate) if self.embedded else [])]
+        return [
+            *self._store_risks,
+            *(broker.risks(self.site, self.embedded.certificate) if self.embedded else []),
+            *(self.backups.risks() if self.backups else []),
+        ]
 
     def _count(self) -> None:
         with suppress(UnavailableError):  # other parts tell of a damaged inbox

@@ -13,7 +13,7 @@ from viptwin.ingest.message import Message, shown
 from viptwin.ingest.mqtt.devices import Login
 from viptwin.ingest.mqtt.embedded import packets
 from viptwin.ingest.mqtt.embedded.access import Access
-from viptwin.ingest.mqtt.embedded.intake import Held, Intake
+from viptwin.ingest.mqtt.embedded.group_commit import GroupCommit, Held
 from viptwin.ingest.mqtt.embedded.packets import Fields, ProtocolError, Publication
 from viptwin.ingest.mqtt.embedded.sessions import Session, Sessions
 
@@ -22,7 +22,7 @@ Tls = Callable[[str], ssl.SSLContext]  # for the local address that was dialled
 
 @dataclass(frozen=True)
 class Shared:
-    intake: Intake
+    group: GroupCommit
     sessions: Sessions
     access: Access | None  # None on loopback, where anybody may do anything
     is_wanted: Callable[[str], bool]  # whether the site listens to a topic
@@ -128,7 +128,7 @@ class Connection:
         will = session.connect.will
         try:
             while True:
-                while self._shared.intake.is_full:
+                while self._shared.group.is_full:
                     self._heard()
                     await asyncio.sleep(0.1)
                 self._heard()
@@ -172,7 +172,7 @@ class Connection:
             # A device that restarts may use a number again for another message, so the number alone proves nothing.
             earlier, session.unreleased[number] = session.unreleased.get(number), hash(message)
             if first & 0x08 and earlier == hash(message):
-                self._shared.intake.hold(Held(None, None, self, answer))
+                self._shared.group.hold(Held(None, None, self, answer))
                 return
         self._take(message, refusal, answer)
 
@@ -187,7 +187,7 @@ class Connection:
         kept = None
         if self.login or self._shared.is_wanted(message.topic):
             kept = Message(time.time_ns() // 1_000_000, "", message.topic, message.payload)
-        self._shared.intake.hold(Held(kept, refusal, self, answer))
+        self._shared.group.hold(Held(kept, refusal, self, answer))
         if not self.login and len(message.payload) <= limits.PAYLOAD_BYTES:
             self._shared.sessions.pass_on(message)
 

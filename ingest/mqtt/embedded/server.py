@@ -21,7 +21,7 @@ from viptwin.ingest.mqtt.devices import Devices
 from viptwin.ingest.mqtt.embedded.access import Access
 from viptwin.ingest.mqtt.embedded.certificates import GivenCertificate, OwnCertificate
 from viptwin.ingest.mqtt.embedded.connection import Connection, Shared, Tls
-from viptwin.ingest.mqtt.embedded.intake import Answers, Intake
+from viptwin.ingest.mqtt.embedded.group_commit import Answers, GroupCommit
 from viptwin.ingest.mqtt.embedded.packets import Publication
 from viptwin.ingest.mqtt.embedded.sessions import Sessions
 from viptwin.ingest.mqtt.login import dial_url
@@ -70,8 +70,8 @@ class EmbeddedBroker(Worker):
             self._opened = opened.pop_all()
         self.port: int = self._listeners[0][0].getsockname()[1]
         self.url = dial_url(host, self.port, has_tls=bool(network))
-        self._intake = Intake(inbox, lambda answers: self._loop.call_soon_threadsafe(_send, answers))
-        self._shared = Shared(self._intake, Sessions(), access, self._is_wanted, self._trace)
+        self._group = GroupCommit(inbox, lambda answers: self._loop.call_soon_threadsafe(_send, answers))
+        self._shared = Shared(self._group, Sessions(), access, self._is_wanted, self._trace)
         self._closing = asyncio.Event()
         self._talking = threading.Thread(
             target=lambda: self._loop.run_until_complete(self._serve()), name="broker's connections", daemon=True
@@ -89,7 +89,7 @@ class EmbeddedBroker(Worker):
 
     @property
     def last_arrival_ms(self) -> int | None:
-        return self._intake.last_arrival_ms
+        return self._group.last_arrival_ms
 
     def follow(self, filters: Sequence[str]) -> None:
         """Change the topics that are kept on loopback. Any thread may call this."""
@@ -114,17 +114,17 @@ class EmbeddedBroker(Worker):
         return super().status() if self._talking.is_alive() else PartStatus(self.name, False, "It is not running.")
 
     def step(self) -> None:
-        self._intake.commit(wait_s=0.25)
+        self._group.commit(wait_s=0.25)
         self.report(None)
 
     def finish(self) -> None:
-        self._intake.close()
+        self._group.close()
         try:
-            self._intake.commit()
+            self._group.commit()
         except UnavailableError as error:
             log.error(
                 "%s So %d messages were neither stored nor acknowledged. Only those of QoS 1 and 2 can come again.",
-                *(error, len(self._intake)),
+                *(error, len(self._group)),
             )
         finally:
             self._loop.call_soon_threadsafe(self._closing.set)

@@ -8,11 +8,11 @@ import httpx
 import pytest
 from paho.mqtt import publish
 
-from tests.ingest.live import listeners
 from tests.servers import free_port, wait_for
 from tests.twin.records.hall import PANEL, SITE, START_MS, logged, values
 from tests.twin.service.running import Running
 from viptwin import load_site
+from viptwin.demo.loggers import SimulatedLogger
 from viptwin.service import schedule, site_watch
 from viptwin.service.runner import Service
 from viptwin.service.site_watch import SiteWatch, running_difference
@@ -91,14 +91,14 @@ def test_the_preview_doubts_a_contradiction_of_the_same_day_unless_that_is_withd
     assert preview(2, withdraw=[slip])["fate"] == "used"
 
 
-def test_an_edit_is_reloaded_on_the_same_connection_and_a_bad_one_is_named(service, site_file, tmp_path):
-    watch, (listener,) = service._site_watch, listeners()
-    (connection,) = listener.net_connections()
+def test_an_edit_is_reloaded_while_a_logger_sends_and_a_bad_one_is_named(service, site_file, tmp_path):
+    watch = service._site_watch
     more = f'{PANEL.format("D")}sensors = {{ t_inner = "td" }}\n[sensors.td]\ntopic = "room/d"\npath = "t"\n'
-    site_file.write_text(SITE.replace("[web]\nport = 0", "[web]\nport = 1") + more)
-    wait_for(lambda: status_of(service, "D"))
-    wait_for(lambda: send(service, "room/d", time=START_MS, t=19) or values(service.archive.store, "td") == [19])
-    assert listener.net_connections() == [connection]
+    message = json.dumps({"time": START_MS, "t": 19}).encode()
+    with SimulatedLogger(service.embedded.port) as logger:
+        site_file.write_text(SITE.replace("[web]\nport = 0", "[web]\nport = 1") + more)
+        wait_for(lambda: status_of(service, "D"))
+        wait_for(lambda: logger.publish(message, "room/d") or values(service.archive.store, "td") == [19])
     assert (watch.state.needs_restart, service.site.web.port) == (["web.port"], 0)
     assert "need a restart of the service: web.port" in running_difference(load_site(site_file), site_file)
 

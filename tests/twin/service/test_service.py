@@ -74,7 +74,7 @@ def test_the_page_reads_history_acknowledges_and_takes_a_pressure(service):
 
 
 def test_healthz_fails_when_the_subscriber_has_silently_stopped(service, monkeypatch):
-    service.pipeline._receivers[0].stopping.set()
+    service.pipeline._receivers[""].stopping.set()
     wait_for(lambda: failing(service) == (503, ["broker"]))
     wait_for(lambda: "has trouble: broker" in get(service, "/api/alerts").text)
     monkeypatch.setattr(runner, "PATIENCE_S", 0)

@@ -19,7 +19,7 @@ class Held(NamedTuple):
     answer: bytes
 
 
-class Intake:
+class GroupCommit:
     """One thread holds messages, and another commits them."""
 
     def __init__(self, inbox: Inbox, send: Callable[[Answers], object]) -> None:
