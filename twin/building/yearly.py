@@ -94,7 +94,7 @@ class _PanelMeter:
             if alert.fault not in (None, "silent") and not sensors.isdisjoint(alert.sensors):
                 end = alert.resolved.date() if alert.resolved else date.max
                 days = days.filter(~pl.col("day").is_between(_onset(alert), end))
-                renewals += [end] if alert.fault not in ("stuck", "out_of_range") else []
+                renewals += [end] if alert.fault not in ("stuck", "out_of_range", "conflict") else []
         self._failed = min(
             (
                 _onset(alert)

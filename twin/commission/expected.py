@@ -10,6 +10,7 @@ from viptwin.models.constants import ATMOSPHERE, DAY, MBAR, YEAR, ZERO_CELSIUS
 from viptwin.models.cores import CORES, Core
 from viptwin.models.sorption import core_humidity
 from viptwin.models.vapour import saturation_pressure
+from viptwin.site.knowledge import STANDARD_SIZE_MM
 from viptwin.site.panels import Layer, Panel, PanelType
 
 STATED_DEVIATION, PUBLISHED_DEVIATION = 0.05, 0.2  # of a new panel's λ: by its data sheet, or by its core alone
@@ -80,8 +81,8 @@ class ExpectedPanel:
         kind, panel = self.kind, self.panel
         seconds = speed * max((self.today - panel.manufactured).days, 0) * DAY
         seconds *= kind.thickness_mm / 1000 / self.thickness
-        if kind.rated_size_mm:
-            seconds *= float(size_factor(panel.width_mm, panel.height_mm, *kind.rated_size_mm, seam_share=0.5))
+        if rated := kind.rated_size_mm or (None if kind.pressure_rise_mbar_per_year else STANDARD_SIZE_MM):
+            seconds *= float(size_factor(panel.width_mm, panel.height_mm, *rated, seam_share=0.5))
         return _aged(kind, seconds)
 
 

@@ -1,6 +1,6 @@
 """Inspections as a spreadsheet: one a row, under a header with the keys of `[[inspections]]`."""
 
-import re
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,13 +16,30 @@ from viptwin.records.desk import Desk
 from viptwin.records.kinds import InspectionEntry
 from viptwin.records.mistakes import from_validation
 from viptwin.site.checks.history import RESULT_KEYS
+from viptwin.site.headings import Vocabulary, plain
 from viptwin.site.model import Site
-from viptwin.site.sheets import Sheet, filled_rows, find_columns
+from viptwin.site.sheets import Sheet
 
-_KEYS = [key for key in InspectionEntry.model_fields if key != "kind"]
-_NUMBERS = ("pressure_mbar", "conductivity", "mass_gain_percent", "temperature_celsius", "uncertainty")
-_BY_SPELLING = {key.replace("_", ""): key for key in (*_KEYS, "result")}
-_BY_SPELLING |= dict.fromkeys(("id", "panelid", "serial"), "panel") | {"inspector": "by", "notes": "note"}
+_RESULT_UNITS = {"pressure_mbar": "mbar", "conductivity": "W/(m·K)", "mass_gain_percent": "%"}
+_COLUMNS = Vocabulary(
+    {
+        "date": "date inspectiondate inspected datum",
+        "panel": "panel id serial pos",
+        "method": "method methode",
+        "finding": "finding",
+        "result": "result value",
+        "pressure_mbar": "pressure druck",
+        "conductivity": "conductivity thermalconductivity lambda λ",
+        "mass_gain_percent": "massgain weightgain",
+        "temperature_celsius": "temperature temp temperatur",
+        "uncertainty": "uncertainty",
+        "by": "by inspector inspectedby",
+        "note": "note notes remark remarks comment comments",
+    },
+    units=_RESULT_UNITS | {"temperature_celsius": "°C", "result": "", "uncertainty": ""},
+    dates=("date",),
+    unmistakable=dict.fromkeys(("pressure_mbar", "mass_gain_percent"), math.inf),
+)
 _METHODS = {method.replace("-", ""): method for method in RESULT_KEYS}
 _MOST_SHOWN = 10
 
@@ -48,14 +65,6 @@ class InspectionList(NamedTuple):
         return InputError("\n".join([*lines, *more, "Nothing was imported."]))
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.lower())
-
-
-def _key(heading: str) -> str | None:
-    return _BY_SPELLING.get(_plain(heading))
-
-
 def _find_header(path: Path, file_format: FileFormat) -> tuple[Grid, Row] | None:
     """A round's file may have a column `method` too, so an inspection's method or finding must stand below."""
     try:
@@ -65,8 +74,8 @@ def _find_header(path: Path, file_format: FileFormat) -> tuple[Grid, Row] | None
     words = {*_METHODS, "intact", "vented"}
     for grid in grids:
         for place, row in enumerate(grid.head[:50]):
-            keys = set(map(_key, row.cells))
-            below = (_plain(cell) for other in grid.head[place + 1 :] for cell in other.cells)
+            keys = _COLUMNS.keys_in(row)
+            below = (plain(cell) for other in grid.head[place + 1 :] for cell in other.cells)
             if {"panel", "date"} <= keys and keys & {"method", "finding"} and not words.isdisjoint(below):
                 return grid, row
     return None
@@ -76,18 +85,12 @@ def read_inspections(path: Path, site: Site, file_format: FileFormat, by: str = 
     """None for a file of another kind."""
     if not (found := _find_header(path, file_format)):
         return None
-    grid, header = found
-    rows = filled_rows(path, grid, header, find_columns(path, header, _key, _KEYS, ()), "date")
-    for _, row in rows:
-        if method := row.get("method"):
-            row["method"] = method = _METHODS.get(_plain(method), method)
-        if "result" in row and method in RESULT_KEYS:
-            row.setdefault(RESULT_KEYS[method], row.pop("result"))
-    sheet = Sheet(path, grid, rows, file_format, ("date",), _NUMBERS)
+    sheet = Sheet(path, *found, file_format, _COLUMNS, "date")
+    sheet.require_units()
     serials = {panel.serial: panel.id for panel in site.panels if panel.serial}
-    listed, mistakes = InspectionList(path, [], [line for line, _ in rows]), list[Mistake]()
-    for place, (line, row) in enumerate(rows):
-        keys = dict(_understood({key: sheet.value(line, key, cell) for key, cell in row.items()}, serials))
+    listed, mistakes = InspectionList(path, [], [line for line, _ in sheet.rows]), list[Mistake]()
+    for place, (line, row) in enumerate(sheet.rows):
+        keys = dict(_understood(_values(sheet, line, row), serials))
         try:
             listed.entries.append(InspectionEntry.model_validate({"by": by} | keys))
         except ValidationError as error:
@@ -95,6 +98,21 @@ def read_inspections(path: Path, site: Site, file_format: FileFormat, by: str = 
     if mistakes:
         raise listed.explain(EntryError(mistakes))
     return listed
+
+
+def _values(sheet: Sheet, line: int, row: dict[str, str]) -> dict[str, Any]:
+    """A result and its uncertainty are in the unit of the row's method."""
+    if "method" in row:
+        row["method"] = _METHODS.get(plain(row["method"]), row["method"])
+    key = RESULT_KEYS.get(row.get("method", "thermography"), "result")
+    values: dict[str, Any] = {name: row.pop(name) for name in ("result", "uncertainty") if name in row}
+    if key in _RESULT_UNITS:
+        of_result = sheet.units.get(key if key in row else "result", "")
+        for name, cell in values.items():
+            values[name] = sheet.quantity(line, name, cell, sheet.units.get(name, of_result), _RESULT_UNITS[key])
+    if "result" in values:
+        values[key] = values.pop("result")
+    return values | {name: sheet.value(line, name, cell) for name, cell in row.items()}
 
 
 def _understood(keys: dict[str, Any], serials: dict[str, str]) -> Iterator[tuple[str, Any]]:

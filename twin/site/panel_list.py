@@ -1,5 +1,6 @@
 """The panel list as a spreadsheet: one row for each panel, under a header with the keys of `[[panels]]`."""
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,36 +9,78 @@ from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.formats import open_grids
 from viptwin.ingest.files.grid import Grid, Row
 from viptwin.ingest.files.options import FileFormat
+from viptwin.site.headings import Vocabulary, plain
 from viptwin.site.panels import ROLES, Panel
-from viptwin.site.sheets import Sheet, filled_rows, find_columns, number, setting
+from viptwin.site.sheets import Sheet, number, setting
 
-_KEYS = [*(key for key in Panel.model_fields if key not in ("sensors", "reference_layer", "reference_wall")), *ROLES]
 _REQUIRED = [key for key, field in Panel.model_fields.items() if field.is_required()]
-_BY_SPELLING = {key.replace("_", ""): key for key in _KEYS} | {"panel": "id", "panelid": "id"}
-_BY_SPELLING |= dict.fromkeys(("serialno", "serialnr", "serialnumber", "sn"), "serial")
-_DATES = ("manufactured", "installed", "removed")
+_SIZES = ("width_mm", "height_mm", "thickness_mm")
+_NAMES = {
+    "id": "id panel panelid mark pos position item no nr",
+    "type": "type typ product producttype produkt produit model",
+    "width_mm": "width breite largeur w b",
+    "height_mm": "height hohe hauteur h",
+    "length": "length lange longueur l",  # the side that has no other column
+    "thickness_mm": "thickness thick thk dicke starke epaisseur depth t d",
+    "size": "size dimensions format",  # 1000 × 600, or 1000 × 600 × 20
+    "manufactured": "manufactured manufacture manufacturingdate dateofmanufacture productiondate dateofproduction "
+    "produced proddate mfgdate made herstelldatum produktionsdatum",
+    "installed": "installed installationdate installdate dateofinstallation dateinstalled einbaudatum",
+    "removed": "removed removaldate dateofremoval dateremoved",
+    "serial": "serial sn seriennummer",
+    "batch": "batch lot charge",
+    "building": "building gebaude",
+    "place": "place location einbauort",
+    "facade": "facade elevation fassade",
+    "x_mm": "x",
+    "y_mm": "y",
+    **{key: plain(key) for key in ("replaces", "zone", "layers", *ROLES)},
+}
+_COLUMNS = Vocabulary(
+    _NAMES,
+    units=dict.fromkeys((*_SIZES, "length", "size", "x_mm", "y_mm"), "mm"),
+    dates=("manufactured", "installed", "removed"),
+    # In cm, these would be larger than any panel that is made.
+    unmistakable=dict.fromkeys(("width_mm", "height_mm", "length"), 300)
+    | {"thickness_mm": 10, "x_mm": math.inf, "y_mm": math.inf},
+)
 
 
 def read_panel_list(path: Path, file_format: FileFormat) -> Iterator[tuple[int, dict[str, object]]]:
     """Each panel's row number and its keys. A value that is not understood is passed on, for the site's own checks."""
-    grid, header = _find_header(path, file_format)
-    suggested = [key for key in _KEYS if key != "serial"]  # which "material" resembles
-    rows = filled_rows(path, grid, header, find_columns(path, header, _key, suggested, _REQUIRED), "type")
-    sheet = Sheet(path, grid, rows, file_format, _DATES, [key for key in _KEYS if key.endswith("_mm")])
-    for line, row in rows:
+    sheet = Sheet(path, *_find_header(path, file_format), file_format, _COLUMNS, "type")
+    sides = [key for key in ("width_mm", "height_mm", "length", "size") if key in sheet.columns]
+    if len(sides) + ("size" in sides) > 2:
+        raise InputError(f"{sheet.place}: {', '.join(sides)} are too many sides. Name two, and the thickness.")
+    length = "width_mm" if "height_mm" in sides else "height_mm"
+    given = {*sheet.columns, *([length] if "length" in sides else _SIZES if "size" in sides else [])}
+    if missing := [key for key in _REQUIRED if key not in given]:
+        raise InputError(f"{sheet.place}: the header lacks {', '.join(missing)}. Add a column for each.")
+    sheet.require_units()
+    for line, row in sheet.rows:
         panel: dict[str, object] = {"sensors": {role: row.pop(role) for role in ROLES if role in row}}
-        for key, cell in row.items():
-            panel[key] = _layers(f"{path}, row {line}", cell) if key == "layers" else sheet.value(line, key, cell)
+        if "layers" in row:
+            panel["layers"] = _layers(f"{path}, row {line}", row.pop("layers"))
+        sizes = _sizes(sheet, path, line, row.pop("size")) if "size" in row else {}
+        panel |= {length if key == "length" else key: sheet.value(line, key, cell) for key, cell in row.items()}
+        if any(panel.setdefault(key, value) != value for key, value in sizes.items()):
+            raise InputError(f"{path}, row {line}: the size and the thickness disagree. Correct one.")
         yield line, panel
 
 
-def _key(heading: str) -> str | None:
-    return _BY_SPELLING.get(re.sub(r"^sensors\.|[\W_]", "", heading.lower()))
+def _sizes(sheet: Sheet, path: Path, line: int, cell: str) -> dict[str, float | str]:
+    parts = re.split(r"\s*[x×*]\s*", cell.lower())
+    unit = re.sub(r"[\d\s.,]", "", parts[-1]) or sheet.units.get("size")
+    if len(parts) not in (2, 3) or not unit:
+        raise InputError(
+            f'{path}, row {line}: write the size as "1000 x 600 x 20", with a unit here or in its heading.'
+        )
+    return {key: sheet.quantity(line, key, part, unit, "mm") for key, part in zip(_SIZES, parts, strict=False)}
 
 
 def _find_header(path: Path, file_format: FileFormat) -> tuple[Grid, Row]:
     found = [
-        (len(set(map(_key, row.cells)) - {None}), sheet, grid, row)
+        (len(_COLUMNS.keys_in(row)), sheet, grid, row)
         for sheet, grid in open_grids(path, file_format)
         for row in grid.head[:50]
     ]

@@ -1,9 +1,9 @@
-"""A spreadsheet that people fill in: one entry a row, under a header with the site file's keys."""
+"""A spreadsheet that people fill in: one entry a row, under a header that names the site file's keys."""
 
 import logging
 import math
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -18,10 +18,19 @@ from viptwin.ingest.files.numbers import Decimal, decimal_mark, parse_number
 from viptwin.ingest.files.options import FileFormat
 from viptwin.ingest.files.spelling import nearest
 from viptwin.ingest.readings import DAY_MS
+from viptwin.site.headings import Heading, Vocabulary, is_any_unit, plain, to_unit
 
 MOST_ROWS = 200_000
 _EMPTY = re.compile(r"[-–—]*|#?n/a|NA|NaN|NULL|null|None", re.A)
 _REMARK = re.compile("#|(total|sum|summe)$", re.I)
+_NUMBER_AND_UNIT = re.compile(r"(.*?\d)\s*([^\d\s.,].*)")
+# In the heading of an unknown column: what changes no figure, and what may.
+_HARMLESS = re.compile(
+    r"price|cost|preis|[€$£]|\b(eur|chf|gbp|usd|by|kg|m2|m²)\b|weight|area|order|invoice|deliver|article|pallet|floor"
+    r"|remark|comment|note",
+    re.I,
+)
+_MATTERS = re.compile(r"thick|core|envelope|lambda|conduct|λ|sensor|\b(tag|plate|qty|quantity|status|units?)\b", re.I)
 _log = logging.getLogger(__name__)
 
 Rows = list[tuple[int, dict[str, str]]]  # each with its number
@@ -31,28 +40,98 @@ class Sheet:
     """Reads dates and numbers as the whole sheet writes them. What is not understood stays text, for the checks."""
 
     def __init__(
-        self,
-        path: Path,
-        grid: Grid,
-        rows: Rows,
-        file_format: FileFormat,
-        date_keys: Collection[str],
-        number_keys: Collection[str],
+        self, path: Path, grid: Grid, header: Row, file_format: FileFormat, vocabulary: Vocabulary, needed: str
     ) -> None:
-        self._path, self._is_text, self._date_keys, self._number_keys = path, grid.is_text, date_keys, number_keys
-        self._days = _days(path, rows, date_keys, file_format.date_format)
-        numbers = {cell for _, row in rows for key, cell in row.items() if key in number_keys}
-        self._decimal = file_format.decimal or decimal_mark(numbers)
+        """A row without the key `needed` may be a remark or a total."""
+        self._path, self._is_text, self._vocabulary = path, grid.is_text, vocabulary
+        self.place = f"{path}, row {header.line}"
+        headings = [vocabulary.read(cell) for cell in header.cells]
+        self.columns = self._columns(headings)
+        self._check_unknown(grid, header, headings)
+        self.units = {one.key: one.unit for one in headings if one and one.unit}
+        self.rows = _filled_rows(path, grid, header, self.columns, needed)
+        if self.rows and all(is_unit(cell) or is_any_unit(cell) for cell in self.rows[0][1].values()):
+            self._take_units(*self.rows.pop(0))
+        self._days = _days(path, self.rows, vocabulary.dates, file_format.date_format)
+        numbers = {cell for _, row in self.rows for key, cell in row.items() if key in vocabulary.units}
+        self._decimal = file_format.decimal or decimal_mark({_split(cell)[0] for cell in numbers})
+
+    def _columns(self, headings: list[Heading | None]) -> dict[str, int]:
+        chosen: dict[str, tuple[int, int]] = {}
+        for rank, index, key in sorted((one.rank, index, one.key) for index, one in enumerate(headings) if one):
+            best, first = chosen.setdefault(key, (rank, index))
+            # A running number may stand beside the id, but two widths or dates may disagree.
+            if first != index and (rank == best or key in self._vocabulary.units or key in self._vocabulary.dates):
+                raise InputError(f"{self.place}: columns {first + 1} and {index + 1} are both {key}. Remove one.")
+        return dict(sorted(((key, index) for key, (_, index) in chosen.items()), key=lambda column: column[1]))
+
+    def _check_unknown(self, grid: Grid, header: Row, headings: list[Heading | None]) -> None:
+        """Only a column that plainly changes no figure is passed over."""
+        spellings, unused = self._vocabulary.spellings, []
+        absent = [name for name, (key, _) in spellings.items() if key not in self.columns and len(name) > 3]
+        for index, text in enumerate(header.cells):
+            if not text or text.startswith("#") or index in self.columns.values():
+                continue
+            unused.append(text)
+            if headings[index] or _HARMLESS.search(text):
+                continue
+            words = re.findall(r"[^\W_]{4,}", text[:200])
+            close = nearest(plain(text[:200]), absent, 0.8) or next(
+                (w for w in map(plain, words) if w in spellings), None
+            )
+            cells = [
+                cell for row in grid.head if row.line > header.line and not _EMPTY.fullmatch(cell := row.cell(index))
+            ]
+            if close or _MATTERS.search(text) or 2 * sum(cell[0].isdigit() for cell in cells) > len(cells):
+                fix = f'Did you mean "{spellings[close][0]}"? If not,' if close else "If it should not count,"
+                raise InputError(f'{self.place}: column "{text}" is not understood. {fix} begin it with #.')
+        if unused:
+            _log.warning(
+                "%s: columns not used: %s. Begin a name with # to silence this.", self.place, ", ".join(unused)
+            )
+
+    def _take_units(self, line: int, row: dict[str, str]) -> None:
+        for key, unit in row.items():
+            if key in self._vocabulary.units and plain(self.units.setdefault(key, unit)) != plain(unit):
+                target = self._vocabulary.units[key]
+                if not target or to_unit(unit, target) != to_unit(self.units[key], target):
+                    raise InputError(f"{self._path}, row {line}: {key} is in {unit}, but its heading says otherwise.")
+
+    def require_units(self) -> None:
+        """Refuse a column without a unit, unless its numbers leave no doubt."""
+        for key, least in self._vocabulary.unmistakable.items():
+            cells = [] if key in self.units else {row[key] for _, row in self.rows if key in row}
+            bare = [value for cell in cells if isinstance(value := number(cell, self._decimal), float)]
+            if bare and max(bare) < least:
+                unit = self._vocabulary.units[key]
+                raise InputError(f'{self.place}: the unit of {key} is open. Add it to the heading, as in "({unit})".')
 
     def value(self, line: int, key: str, cell: str) -> date | float | str:
-        if key in self._number_keys:
-            if not self._decimal and re.fullmatch(r"[1-9]\d?[.,]\d{3}", cell):
-                fix = setting(self._path, "decimal", ["point", "comma"])
-                raise InputError(f'{self._path}, row {line}: {key} "{cell}" may or may not be thousands. {fix}')
-            return number(cell.removesuffix("mm") if key.endswith("_mm") else cell, self._decimal)
-        if key in self._date_keys:
+        if key in self._vocabulary.units:
+            return self.quantity(line, key, cell, self.units.get(key, ""), self._vocabulary.units[key])
+        if key in self._vocabulary.dates:
             return self._days.get(cell, cell)
         return cell if self._is_text else re.sub(r"^(\d+\.\d{3})e0$", r"\1", cell)  # see workbook._text
+
+    def quantity(self, line: int, key: str, cell: str, stated: str, unit: str) -> float | str:
+        """The cell's number in `unit`. It is in the `stated` unit, unless it has one of its own."""
+        digits, own = _split(cell)
+        if not (change := to_unit(own or stated or unit, unit)):
+            raise InputError(f'{self._path}, row {line}: {key} is in "{own or stated}", which is not like {unit}.')
+        (scale, offset), decimal = change, self._decimal
+        if not decimal and re.fullmatch(r"[1-9]\d?[.,]\d{3}", digits):
+            if not (unit == "mm" and scale > 1):  # no panel measures thousands of any larger unit
+                fix = setting(self._path, "decimal", ["point", "comma"])
+                raise InputError(f'{self._path}, row {line}: {key} "{cell}" may or may not be thousands. {fix}')
+            decimal = "point" if "." in digits else "comma"
+        value = number(digits, decimal)
+        return cell if isinstance(value, str) else float(f"{value * scale + offset:.12g}")
+
+
+def _split(cell: str) -> tuple[str, str]:
+    """A number, and the unit after it."""
+    match = _NUMBER_AND_UNIT.fullmatch(cell) if len(cell) < 40 else None
+    return (match[1], match[2]) if match and is_any_unit(match[2]) else (cell, "")
 
 
 def setting(path: Path, key: str, choices: list[str]) -> str:
@@ -60,29 +139,8 @@ def setting(path: Path, key: str, choices: list[str]) -> str:
     return f'In the site file, add [files."{path.name}"] with {key} = {values}.'
 
 
-def find_columns(
-    path: Path, header: Row, key_of: Callable[[str], str | None], known: Iterable[str], required: Iterable[str]
-) -> dict[str, int]:
-    place, columns = f"{path}, row {header.line}", dict[str, int]()
-    for index, heading in enumerate(header.cells):
-        if (key := key_of(heading)) and columns.setdefault(key, index) != index:
-            raise InputError(f"{place}: columns {columns[key] + 1} and {index + 1} are both {key}. Remove one.")
-    others = [heading for heading in header.cells if heading and not key_of(heading) and not heading.startswith("#")]
-    absent = [key for key in known if key not in columns]
-    for heading in others:
-        if meant := nearest(heading.replace(" ", "_"), absent):
-            raise InputError(f'{place}: unknown column "{heading}". Did you mean "{meant}"? If not, begin it with #.')
-    if missing := [key for key in required if key not in columns]:
-        raise InputError(f"{place}: the header lacks {', '.join(missing)}. Add a column for each.")
-    if others:
-        _log.warning(
-            "%s: unknown columns, not used: %s. Begin a name with # to silence this.", place, ", ".join(others)
-        )
-    return columns
-
-
-def filled_rows(path: Path, grid: Grid, header: Row, columns: dict[str, int], needed: str) -> Rows:
-    """The filled cells of each row, without blank rows, comments, units, totals and repeats of the header."""
+def _filled_rows(path: Path, grid: Grid, header: Row, columns: dict[str, int], needed: str) -> Rows:
+    """The filled cells of each row, without blank rows, comments, totals and repeats of the header."""
     rows: Rows = []
     heading = {key: header.cells[index] for key, index in columns.items()}
     for frame, broken, _ in grid.chunks(
@@ -93,9 +151,9 @@ def filled_rows(path: Path, grid: Grid, header: Row, columns: dict[str, int], ne
         for line, *cells in frame.select(LINE, *(pl.col(str(i)).cast(pl.String) for i in columns.values())).iter_rows():
             texts = ((key, (cell or "").strip().removeprefix("'")) for key, cell in zip(columns, cells, strict=True))
             filled = {key: text for key, text in texts if not _EMPTY.fullmatch(text)}
-            is_remark = needed not in filled and _REMARK.match(next(iter(filled.values()), "#"))
-            is_units = not rows and all(map(is_unit, filled.values()))
-            if not is_remark and not is_units and filled != heading:
+            first = next(iter(filled.values()), "#")
+            is_remark = filled.get(needed, first) == first and _REMARK.match(first)
+            if not is_remark and filled != heading:
                 rows.append((line, filled))
         if len(rows) > MOST_ROWS:
             raise InputError(f"{path} has over {MOST_ROWS:,} rows. Split it, between several sites if need be.")
