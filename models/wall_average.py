@@ -15,6 +15,13 @@ from viptwin.models.wall_record import HOUR, SensorAccuracy, WallRecord
 Verdict = Literal["passed", "failed", "not checked"]
 TOLERANCE: Final = 0.05
 MOST_MISSING: Final = 0.02  # ours: the standard assumes an unbroken record
+SD_IN_90_PERCENT: Final = 1.645
+MOST_RESISTANCE: Final = 50.0  # m²·K/W: no wall has more
+_HEAVY_WALL: Final = 500e3  # J/(m²·K), as for 330 mm of brick
+# By (inner, outer) face, and our judgement. When a face warms, the inner plate feels a third or a sixth of an even
+# wall's heat capacity, and more of the first if the mass lies inside. A wall also follows weather that went before.
+_FELT_SHARES: Final = (1 / 2, 1 / 6)
+_UNSEEN_KELVIN: Final = (0.5, 3.0)
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,7 @@ class AverageResult:
     used: slice  # of the record
     mean_difference: float  # K
     tests: dict[str, Check]
+    interval: tuple[float, float] | None = None  # holds R with 90 % probability or more, stored heat included
 
 
 def running_resistance(record: WallRecord) -> Array:
@@ -72,10 +80,27 @@ def average_method(
     }
     offset_share = accuracy.difference_offset / max(abs(mean_difference), 1e-9)
     uncertainty = float(np.hypot(accuracy.flux_gain, offset_share))
-    return AverageResult(resistance if resistance > 0 else None, uncertainty, used, mean_difference, tests)
+    if not resistance > 0:
+        return AverageResult(None, uncertainty, used, mean_difference, tests)
+    stored = _stored_flux(record, heat_capacity or _HEAVY_WALL) * resistance / abs(mean_difference)
+    spread = SD_IN_90_PERCENT * float(np.hypot(uncertainty, stored))  # of the flux that passed, as a share
+    interval = resistance / (1 + spread), resistance / max(1 - spread, min(resistance / MOST_RESISTANCE, 0.5))
+    return AverageResult(resistance, uncertainty, used, mean_difference, tests, interval)
 
 
-def warming(record: WallRecord) -> float:
+def _stored_flux(record: WallRecord, heat_capacity: float) -> float:
+    """How much of the mean flux may have gone into the wall or come out of it: one standard deviation, in W/m²."""
+    hour, complete = record.steps_in(HOUR), record.complete
+    changes = [
+        face[complete][-hour:].mean() - face[complete][:hour].mean() for face in (record.t_inner, record.t_outer)
+    ]
+    # Each gap ends one stretch of readings, and begins another.
+    stretches = 1 + np.count_nonzero(np.diff(np.flatnonzero(complete)) > 1)
+    kelvin = np.linalg.norm(np.multiply(_FELT_SHARES, np.hypot(changes, _UNSEEN_KELVIN))) * stretches**0.5
+    return float(heat_capacity * kelvin / (complete.sum() * record.step))
+
+
+def _warming(record: WallRecord) -> float:
     """How much warmer the mean of both faces is in the last hour of readings than in the first, in K."""
     mean = (record.t_inner + record.t_outer)[record.complete] / 2
     hour = record.steps_in(HOUR)
@@ -116,7 +141,7 @@ def _stored_heat(record: WallRecord, heat_capacity: float | None) -> Check:
     if kept is not None and np.isnan(kept).mean() <= MOST_MISSING:
         share, source = float(np.nanmean(kept)) / passing, "by the two plates"
     elif heat_capacity is not None:
-        stored = float(require_positive("the heat capacity", heat_capacity)) * warming(record)
+        stored = float(require_positive("the heat capacity", heat_capacity)) * _warming(record)
         share, source = stored / (passing * record.duration), "by its heat capacity"
     else:
         return Check("not checked", "it takes an outer plate with no gaps, or the wall's heat capacity")

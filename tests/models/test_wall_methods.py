@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from tests.models.walls import WALLS, simulate
+from tests.models.walls import OTHER_WALLS, WALLS, simulate
 from viptwin import models as m
 from viptwin.models.wall_dynamic import chain_fluxes
 
@@ -51,6 +51,16 @@ def test_stored_heat_by_the_heat_capacity():
     record = replace(record, t_inner=record.t_inner + warming, t_outer=warming)
     # 5 % of 10 W/m² for 72 h is 2 K in 64.8 kJ/(m²·K).
     assert [unmet(m.average_method(record, heat_capacity=c)) for c in (64e3, 66e3)] == [{}, {"stored_heat": "failed"}]
+
+
+@pytest.mark.parametrize("wall", OTHER_WALLS)
+def test_the_averages_interval_allows_for_stored_heat(wall):
+    held = []
+    for seed, (days, difference) in enumerate(product((0.5, 1, 3, 10, 30), (6, 18))):
+        record, truth = simulate(wall, seed, days, difference, air=seed % 3 == 0)
+        if interval := m.average_method(record).interval:
+            held.append(interval[0] < truth < interval[1])
+    assert np.mean(held) >= 0.75
 
 
 def test_chain_agrees_with_a_general_solver():

@@ -21,7 +21,7 @@ WALLS = {  # from the inside
     "brick, VIP inside": [GYPSUM, VIP, BRICK],
     "concrete, VIP outside": [CONCRETE, VIP, XPS, RENDER],
 }
-OTHER_WALLS = {
+OTHER_WALLS = {  # which played no part in the design of the dynamic method
     "stone": [RENDER, (0.6, 1.7, 2.1e6)],
     "aerated concrete": [GYPSUM, (0.365, 0.11, 4e5), RENDER],
     "cavity wall": [RENDER, (0.1, 0.5, 1.4e6), (0.075, 0.037, 3e4), (0.1, 0.77, 1.5e6)],

@@ -15,7 +15,7 @@ from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
 from viptwin.ingest.files.reader import read_columns
 from viptwin.ingest.files.units import Quantity
-from viptwin.models.wall_average import TOLERANCE, AverageResult, average_method, warming
+from viptwin.models.wall_average import SD_IN_90_PERCENT, AverageResult, average_method
 from viptwin.models.wall_dynamic import DynamicResult, dynamic_method
 from viptwin.models.wall_record import HOUR, SensorAccuracy, WallRecord
 from viptwin.research.uvalue_result import UValue
@@ -23,7 +23,7 @@ from viptwin.research.wall_file import wall_record
 
 SURFACE_FILMS = 0.13 + 0.04  # m²·K/W, inside and outside a wall
 POOR_FIT, NO_FIT = 0.15, 0.5  # shares of the flux that the dynamic fit leaves unexplained
-_SD_IN_90_PERCENT = 1.645
+_Estimate = tuple[float, float, float]  # R, and the ends of its interval
 Stages = Callable[[str, int, int], object]
 
 
@@ -50,7 +50,7 @@ def uvalue(
     sheet: str | None = None,
     progress: Stages | None = None,
 ) -> UValue:
-    """Measure a wall by the average method of ISO 9869-1 and by a dynamic method, as `viptwin uvalue` does.
+    """Measure a wall, as `viptwin uvalue` does. `best_resistance` and `best_u_value` are the figures to use.
 
     The arguments are that command's options. Columns go by name, or by position from 1. `progress` is called
     with a stage's name, the work done and the whole. Raises InputError.
@@ -83,11 +83,8 @@ def uvalue(
         warnings.append(
             "Took the temperatures for those of the surfaces. If they are the air's, give --temperatures air."
         )
-    warnings += _doubts_of_the_average(record, average)
+    warnings += _doubts(record, average)
     dynamic = _dynamic(record, accuracy, warnings, progress)
-    if dynamic and average.resistance and abs(shift := average.resistance / dynamic.resistance - 1) > TOLERANCE:
-        cause = "" if average.tests["stored_heat"].verdict == "passed" else ", which points to stored heat"
-        warnings.append(f"The average method's R differs from the dynamic method's by {100 * shift:+.0f} %{cause}.")
     if not (dynamic or average.resistance):
         raise InputError(f"{file}: neither method gives a result. {' '.join(warnings)}")
 
@@ -99,31 +96,13 @@ def uvalue(
     return result
 
 
-def _doubts_of_the_average(record: WallRecord, average: AverageResult) -> Iterator[str]:
-    used = record[average.used]
+def _doubts(record: WallRecord, average: AverageResult) -> Iterator[str]:
     if average.resistance is None:
         yield (
             "The average method has no result: the mean flux is zero or runs against the temperature difference. "
             "Unless stored heat explains that, give --reverse inner, or exchange --t-inner and --t-outer."
         )
-        return
-    failed = [name for name, check in average.tests.items() if check.verdict == "failed" and name != "stored_heat"]
-    if failed:
-        yield f"The average method has not converged: {', '.join(failed)} failed. Measure for longer."
-    stored = average.tests["stored_heat"]
-    if stored.verdict == "failed":
-        yield f"The average method is biased by stored heat: {stored.detail}."
-    elif stored.verdict == "not checked":
-        change = warming(used)
-        passed = abs(float(np.nanmean(used.flux))) * used.duration
-        bearable_kj = TOLERANCE * passed / max(abs(change), 0.1) / 1e3
-        yield (
-            f"The test of stored heat was not checked. The mean temperature changed by {change:+.1f} K, which fails "
-            f"it in a wall that holds more than {bearable_kj:.0f} kJ/(m²·K). Give --flux-outer or --heat-capacity-kj."
-        )
-    if abs(average.mean_difference) < 5:
-        yield f"The mean temperature difference is only {average.mean_difference:.1f} K, so small errors weigh much."
-    if 45 < np.nanmedian(used.t_inner) < 110:
+    if 45 < np.nanmedian(record.t_inner) < 110:
         yield "The inner temperature looks like °F. If it is, put that unit in the column's header: °C was assumed."
 
 
@@ -136,21 +115,34 @@ def _dynamic(
         warnings.append(f"The dynamic method has no result: {error}.")
         return None
     if dynamic.unexplained > POOR_FIT:
-        outcome = "has no result" if dynamic.unexplained > NO_FIT else "may be further off than its interval"
+        outcome = "has no result" if dynamic.unexplained > NO_FIT else "fits poorly"
         warnings.append(
-            f"The dynamic method {outcome}: its fit misses {100 * dynamic.unexplained:.0f} % of the flux. Check the "
+            f"The dynamic method {outcome}: it misses {100 * dynamic.unexplained:.0f} % of the flux. Check the "
             "columns and the plates' direction, and look for sun, rain or a loose sensor."
         )
         if dynamic.unexplained > NO_FIT:
             return None
     if len(dynamic.fitted) < len(record.plates):
         warnings.append("The dynamic method left out the outer plate, which has less than a day of readings.")
-    if len(record[dynamic.used]) < 0.95 * len(record):
-        warnings.append("The dynamic method used only the longest stretch between gaps in the temperatures.")
-    if dynamic.interval[1] > 1.5 * dynamic.interval[0]:
-        fix = "Measure for longer" if len(dynamic.fitted) == 2 else "Measure for longer, or add an outer plate"
-        warnings.append(f"This record hardly fixes R: go by the dynamic interval, not by its middle. {fix}.")
     return dynamic
+
+
+def estimates_by_method(
+    record: WallRecord, average: AverageResult, dynamic: DynamicResult | None
+) -> dict[str, _Estimate]:
+    """The better comes first."""
+    fitted = {"dynamic": (dynamic.resistance, *dynamic.interval)} if dynamic else {}
+    if not (average.resistance and average.interval):
+        return fitted
+    low, high = average.interval
+    # The fit takes the longest unbroken stretch, which may be a small part of what the average has.
+    is_part = dynamic and len(record[dynamic.used]) < len(record) / 2
+    if not dynamic or (is_part and high / low < dynamic.interval[1] / dynamic.interval[0]):
+        return {"average": (average.resistance, low, high)} | fitted
+    # The fit has measured the stored heat, for which the average alone must assume a heavy wall.
+    spread = exp(SD_IN_90_PERCENT * min(average.relative_uncertainty, 10))
+    ends = (average.resistance / spread, average.resistance * spread, *dynamic.interval)
+    return fitted | {"average": (average.resistance, min(ends), max(ends))}
 
 
 def _result(
@@ -163,7 +155,8 @@ def _result(
 ) -> UValue:
     films = SURFACE_FILMS if temperatures == "surface" else 0.0
 
-    def figures(prefix: str, resistance: float | None, low: float, high: float) -> dict[str, object]:
+    def figures(prefix: str, estimate: _Estimate | None) -> dict[str, object]:
+        resistance, low, high = estimate or (None, 0.0, 0.0)
         values = {
             "resistance": resistance,
             "resistance_interval": resistance and (low, high),
@@ -172,9 +165,19 @@ def _result(
         }
         return {prefix + name: value for name, value in values.items()}
 
-    spread, mean = exp(_SD_IN_90_PERCENT * min(average.relative_uncertainty, 10)), average.resistance or 0.0
+    estimates = estimates_by_method(record, average, dynamic)
+    method = next(iter(estimates))
+    _, low, high = estimates[method]
+    if high > 1.5 * low:
+        fix = "Measure for longer"
+        if method == "average":
+            fix += ", or give a light wall's --heat-capacity-kj"
+        elif len(record.plates) == 1:
+            fix += ", or add an outer plate"
+        warnings = [*warnings, f"This record hardly fixes R: go by the interval, not by its middle. {fix}."]
     return UValue.model_validate(
         {
+            "best_method": method,
             "temperatures": temperatures,
             "start": first,
             "end": first + timedelta(seconds=record[average.used].duration),
@@ -185,6 +188,7 @@ def _result(
             "dynamic_hours": record[dynamic.used].duration / HOUR if dynamic else 0,
             "warnings": warnings,
         }
-        | figures("", average.resistance, mean / spread, mean * spread)
-        | (figures("dynamic_", dynamic.resistance, *dynamic.interval) if dynamic else figures("dynamic_", None, 0, 0))
+        | figures("best_", estimates[method])
+        | figures("", estimates.get("average"))
+        | figures("dynamic_", estimates.get("dynamic"))
     )

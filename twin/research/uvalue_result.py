@@ -11,12 +11,17 @@ from viptwin.models.wall_average import Verdict
 class UValue(BaseModel):
     """Resistances are between the two thermometers, in m²·K/W. U-values are from air to air, in W/(m²·K).
 
-    Intervals hold 90 %. The average method's covers calibration alone. None means that the method gave no result,
-    and `warnings` says why.
+    Use the `best_` figures. Those without a prefix are the average method's. Intervals hold 90 %, and allow for
+    calibration and stored heat. None means that the method gave no result, and `warnings` says why.
     """
 
     model_config = ConfigDict(frozen=True)
 
+    best_resistance: float
+    best_resistance_interval: tuple[float, float]
+    best_u_value: float
+    best_u_value_interval: tuple[float, float]
+    best_method: Literal["dynamic", "average"]
     temperatures: Literal["surface", "air"]
     start: datetime  # of the whole days that the average method used
     end: datetime

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -48,7 +49,9 @@ def test_heavy_wall_with_two_plates(viptwin, tmp_path):
     assert result["dynamic_resistance"] == pytest.approx(BRICK_R, rel=0.03)
     assert result["dynamic_u_value"] == pytest.approx(1 / (BRICK_R + 0.17), rel=0.03)
     assert (result["tests"]["duration"], result["tests"]["stored_heat"]) == ("passed", "failed")
-    assert "stored heat" in run.err
+    assert (next(iter(result)), result["best_resistance"]) == ("best_resistance", result["dynamic_resistance"])
+    assert result["resistance_interval"][0] < BRICK_R < result["resistance_interval"][1]
+    assert "best estimate (dynamic)" in plot.read_text()
     assert "dynamic fit" in plot.read_text()
 
 
@@ -57,7 +60,7 @@ def test_one_plate_prints_the_stored_heat_as_not_checked(viptwin, tmp_path):
     assert code == 0
     assert "not checked  stored_heat" in out
     assert "Warning" not in out
-    assert "stored heat was not checked" in err
+    assert float(re.search(r"R = (\S+)", out)[1]) == pytest.approx(BRICK_R, rel=0.04)
     assert "--temperatures air" in err
 
 
@@ -65,10 +68,16 @@ def test_short_record_has_only_an_average_and_air_adds_no_films(tmp_path):
     result = uvalue(save(tmp_path, SHORT), flux=2, t_inner=4, t_outer=5, temperatures="air", plot=tmp_path / "a.png")
     assert result.resistance == average(SHORT)
     assert result.u_value == pytest.approx(1 / result.resistance)
-    assert result.dynamic_resistance is None
+    assert (result.dynamic_resistance, result.best_resistance) == (None, result.resistance)
     assert result.tests["whole_days"] == "failed"
     assert any("24 h of readings" in warning for warning in result.warnings)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_long_record_with_many_gaps_is_best_read_by_its_average(tmp_path):
+    record, truth = simulate("brick, VIP outside", seed=1, days=60, outer_plate=True, calibrated=True)
+    result = uvalue(save(tmp_path, record, rows=[row for row in range(len(record)) if row % 180 < 156]), **NAMES)
+    assert (result.best_method, result.best_resistance) == ("average", pytest.approx(truth, rel=0.05))
 
 
 def test_imperial_units_in_the_header(tmp_path):
@@ -110,7 +119,7 @@ def test_flux_that_no_wall_explains_gets_no_dynamic_result(tmp_path):
     hours = np.arange(288) / 6
     result = uvalue(save(tmp_path, replace(BRICK[:288], flux=5 + 30 * np.sin(hours))), **NAMES)
     assert result.dynamic_resistance is None
-    assert any("its fit misses" in warning for warning in result.warnings)
+    assert any("it misses" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
