@@ -143,10 +143,12 @@ export function chart(options) {
     const marks = spec.marks.filter(({ time }) => time >= from && time <= to);
     const sparse =
       spec.points.length < 5 || x(spec.points.at(-1).time) - x(spec.points[0].time) > 6 * spec.points.length;
-    const point = ({ time, value }) =>
-      svg(sparse ? "circle.point.sparse" : "circle.point", { cx: x(time), cy: y(value), r: sparse ? 3 : 1.6 });
-    const points = spec.points.filter(({ value }) => value >= ticks[0] && value <= ticks.at(-1)).map(point);
-    // One that lies off the scale stands at its edge, with its value.
+    // One that lies off the scale is an arrowhead at its edge. A reading by hand has its value there too.
+    const points = spec.points.map(({ time, value }) => {
+      if (value > ticks.at(-1)) return svg("path.point.sparse", { d: `M${x(time) - 5} 3l5-9l5 9z` });
+      if (value < ticks[0]) return svg("path.point.sparse", { d: `M${x(time) - 5} ${down - 3}l5 9l5-9z` });
+      return svg(sparse ? "circle.point.sparse" : "circle.point", { cx: x(time), cy: y(value), r: sparse ? 3 : 1.6 });
+    });
     const handMark = ({ time, value, why }) => {
       const [left, top] = [Math.max(0, Math.min(across, x(time))), Math.max(0, y(value))];
       const isNearEnd = left > across - 60;
