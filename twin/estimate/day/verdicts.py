@@ -19,7 +19,7 @@ from viptwin.estimate.days import NEVER
 from viptwin.estimate.filter.tracker import METER_ROWS, ROW, TAG_ROWS
 from viptwin.estimate.fit import record
 from viptwin.estimate.health.book import Entry, Note, note
-from viptwin.estimate.health.table import Case, Claim, Source, Verdict, graver
+from viptwin.estimate.health.table import Case, Claim, Ruling, Source, graver
 from viptwin.estimate.inputs import priors
 from viptwin.estimate.state import Failure
 from viptwin.models.constants import ATMOSPHERE, DAY
@@ -96,7 +96,7 @@ def _discredited(context: DayContext, panel: int, claim: Claim, is_news: bool) -
         doubt(context, panel, source, evidence, claim.first.day)
 
 
-def _condemn(context: DayContext, panel: int, verdict: Verdict) -> None:
+def _condemn(context: DayContext, panel: int, verdict: Ruling) -> None:
     state, claim, failures = context.state, verdict.claim, context.state.verdicts.failures
     if panel in failures and graver(failures[panel].charge, claim.charge):
         _acquit(context, panel, note("blamed"))
@@ -126,7 +126,7 @@ def _condemn(context: DayContext, panel: int, verdict: Verdict) -> None:
     context.alert_panel(panel, _alert(context.fleet.ids[panel], verdict, failure))
 
 
-def _alert(panel_id: str, verdict: Verdict, failure: Failure) -> Entry:
+def _alert(panel_id: str, verdict: Ruling, failure: Failure) -> Entry:
     kind: AlertKind = "vented" if failure.charge == "vented" else "leak"
     earliest, latest = failure.vented_onset or failure.onset
     is_dated = verdict.is_dated or (kind == "vented" and not failure.vented_onset)
@@ -138,7 +138,7 @@ def _alert(panel_id: str, verdict: Verdict, failure: Failure) -> Entry:
     return Entry(kind, panel_id, verdict.confidence, verdict.evidence + conflict, next_step, *began)
 
 
-def _new_failure(context: DayContext, panel: int, verdict: Verdict) -> Failure:
+def _new_failure(context: DayContext, panel: int, verdict: Ruling) -> Failure:
     sound, fleet = context.state.belief.take([panel]), context.fleet
     exposure, age = context.state.detectors.panels.exposure[:, panel].tolist(), float(context.age[panel])
     if sound.mean[ROW.air_rate, 0] * fleet.rates[0, panel] > fleet.inflow_threshold[panel]:

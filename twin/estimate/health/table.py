@@ -66,7 +66,7 @@ class Claim:
         return self.charge == "vented" and self.first.has_witness
 
 
-class Verdict(NamedTuple):
+class Ruling(NamedTuple):
     claim: Claim  # the gravest
     confidence: Confidence
     onset: tuple[int, int]
@@ -151,13 +151,13 @@ class Case:
             self.claims[source].discredited_by = why
             self.denials.clear()
 
-    def verdict(self) -> Verdict | None:
+    def verdict(self) -> Ruling | None:
         live = sorted(self.live, key=lambda claim: claim.first.day)
         if all(claim.charge == "raised" for claim in live):
             return None
         gravest = max(live, key=lambda claim: _CHARGES.index(claim.charge))
         dater = min((claim for claim in live if claim.charge == gravest.charge), key=lambda c: c.onset[1] - c.onset[0])
-        return Verdict(
+        return Ruling(
             gravest,
             "undecided" if self.denials else "confirmed" if len(live) > 1 else "likely",
             dater.onset,
