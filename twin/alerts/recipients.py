@@ -1,6 +1,7 @@
 """An Apprise service for each recipient of a URL. Apprise itself gives one result for them all."""
 
 import logging
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from typing import Any
 from urllib.parse import unquote
 
 COPIES = ("cc", "bcc")
+SMTP_REPLY = re.compile(r""".*?\((\d{3}), b['"](.*?)['"][,)].*""")  # as smtplib's errors print it
 
 
 class _Complaints(logging.Handler):
@@ -23,7 +25,8 @@ class _Complaints(logging.Handler):
         # A mail server's own words come only in a line for debugging.
         is_reply = Path(record.pathname).parent.name == "email" and str(record.msg).startswith("Socket Exception: ")
         if is_reply or record.levelno in (logging.WARNING, logging.ERROR):
-            getattr(self._thread, "heard", []).append(record.getMessage().removeprefix("Socket Exception: "))
+            words = record.getMessage().removeprefix("Socket Exception: ")
+            getattr(self._thread, "heard", []).append(SMTP_REPLY.sub(r"The server said: \1 \2", words))
 
     @contextmanager
     def heard(self) -> Iterator[list[str]]:
@@ -56,9 +59,7 @@ def is_mail(service: Any) -> bool:
 
 def by_recipient(url: str, whole: Any) -> dict[str, Any]:
     """In the URL's order. "" is whoever a URL reaches without naming them, or all of them if they cannot be parted."""
-    from apprise.plugins import url_to_dict
-
-    settings = url_to_dict(url)
+    settings = _settings(url)
     settings |= {name: None for name in COPIES if name in settings}
     key = "events" if "events" in settings else "targets"  # IFTTT has its own word
 
@@ -67,7 +68,7 @@ def by_recipient(url: str, whole: Any) -> dict[str, Any]:
         return None if any(target in fault for fault in faults) else service
 
     # Each service has its own ways to write a list. In the URL that it gives back, the targets stand one by one.
-    targets = (url_to_dict(whole.url()) or {}).get(key) or []
+    targets = _settings(whole.url()).get(key) or []
     copied = [address for name in COPIES for address in getattr(whole, name, None) or ()]
     usable = {target: service for target in (*copied, *targets) if (service := alone(target)) is not None}
     # The counts differ where one request serves a batch.
@@ -79,3 +80,9 @@ def by_recipient(url: str, whole: Any) -> dict[str, Any]:
     parts = {target.rpartition(":")[2] if is_mail(whole) else target: service for target, service in usable.items()}
     named = {name: parts[name] for name in sorted(parts, key=unquote(url).find)}
     return named if targets else {"": instantiate(settings)[0], **named}
+
+
+def _settings(url: str) -> dict[str, Any]:
+    from apprise.plugins import url_to_dict
+
+    return url_to_dict(url) or {}  # type: ignore[no-untyped-call]

@@ -102,7 +102,7 @@ def test_a_test_goes_once_to_each_address_and_leaves_the_log_alone(rig, mail, we
         verdict(rig.site, send_test=True)
     count, ann, dead, hook = str(failure.value).splitlines()
     assert count.startswith("2 of 3") and ann.startswith("Arrived") and hook.startswith("Arrived")
-    assert dead.startswith("Did not arrive") and DEAD in dead and "550" in dead
+    assert dead.startswith("Did not arrive") and DEAD in dead and "The server said: 550 No such mailbox." in dead
     assert (mail.recipients, webhook.titles, rig.log()) == ([ANN], ["[Town hall] Test of the alerts"], [])
     rig.restart([])
     with pytest.raises(InputError, match="no address"):
