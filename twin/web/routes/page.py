@@ -63,8 +63,9 @@ def start(source: From) -> Document:
     site, roles = source.backend.site, source.fleet().roles
     own = [sensor for sensor in roles if not (site.sensors.get(sensor) or Sensor()).topic]
     return {
-        "broker": site.mqtt.url or (f"mqtt://127.0.0.1:{site.mqtt.port}" if site.mqtt.port else None),
+        "broker": site.mqtt.url or site.mqtt.embedded_url,
         "is_embedded": not site.mqtt.url,
+        "needs_login": site.mqtt.is_on_network,
         "sensors": [{"id": sensor, "role": roles[sensor]} for sensor in own[:MOST_NAMED]],
         "unknown": _first_few([sensor.id for sensor in source.backend.unknown_sensors()]),
     }

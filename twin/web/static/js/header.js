@@ -13,6 +13,8 @@ function showBanners(banners) {
   if (made.map((banner) => banner.textContent).join("") !== byId("banners").textContent) fill(byId("banners"), made);
 }
 
+const withCode = (text) => h("span.lines", text.split("`").map((part, index) => (index % 2 ? h("code", part) : part)));
+
 export function showPulse(pulse) {
   useTimezone(pulse.site.timezone);
   fill(byId("site"), pulse.site.name);
@@ -32,7 +34,7 @@ export function showPulse(pulse) {
     ...pulse.health.parts
       .filter((part) => !part.ok)
       .map((part) => [part.vital ? "severe" : "warning", `Not working: ${part.name}.`, part.detail]),
-    risks.length > 0 && ["warning.for-operator", "At risk.", h("span.lines", risks.join("\n"))],
+    risks.length > 0 && ["warning.for-operator", "At risk.", risks.map(withCode)],
     file.problem && [
       "severe.for-operator",
       "The last edit of the site file was refused.",
