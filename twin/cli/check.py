@@ -21,7 +21,7 @@ from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.stores.sqlite import SqliteStore
 from viptwin.ingest.verdict import Verdict
 from viptwin.records.join import read_joined, standing
-from viptwin.service import outside_broker
+from viptwin.service import broker, outside_broker
 from viptwin.service.archive import Archive
 from viptwin.service.backup_checks import check_backups, check_data_folder
 from viptwin.service.locks import is_serving
@@ -33,7 +33,7 @@ from viptwin.site.sources import brokers, sensor_roles
 from viptwin.web.access import token_for
 from viptwin.web.set_aside import SetAsideList
 
-Check = Callable[[], Verdict | str]
+Check = Callable[[], Verdict]
 
 
 @click.command("check")
@@ -51,8 +51,7 @@ def command(site_file: Path, send_test: bool) -> None:
     at_risk = []
     for name, check in _checks(site, site_file, doubts, send_test):
         try:
-            verdict = check()
-            found, risks = Verdict(verdict) if isinstance(verdict, str) else verdict
+            found, risks = check()
             word, text = "RISK" if risks else "ok", "\n".join([found, *risks])
             at_risk += [name] * bool(risks)
         except (InputError, UnavailableError) as error:
@@ -81,7 +80,7 @@ def _checks(site: Site, site_file: Path, doubts: list[str], send_test: bool) -> 
     yield "site file", partial(_site_file, site, site_file, doubts)
     yield "records", partial(_records, site)
     if not site.mqtt.url:
-        yield "broker", partial(_embedded_broker, site)
+        yield "broker", partial(broker.verdict, site)
     for outside in brokers(site):
         yield outside.part_name, partial(outside_broker.verdict, outside, site.site.id)
     yield "data folder", partial(check_data_folder, site)
@@ -110,13 +109,6 @@ def _records(site: Site) -> Verdict:
     return Verdict(f"{count:,} in the journal, {count - len(standing(joined.records)):,} of them withdrawn.")
 
 
-def _embedded_broker(site: Site) -> str:
-    _require_port(
-        site, "127.0.0.1", site.mqtt.port, "Set `url` under [mqtt] if a broker runs there, or another `port`."
-    )
-    return f"embedded, on port {site.mqtt.port}. It can lose messages: for a real site, set `url` under [mqtt]."
-
-
 def _store(site: Site) -> Verdict:
     with Archive(site) as archive:
         if isinstance(archive.store, SqliteStore) and (damage := archive.store.database.inspect()):
@@ -137,16 +129,13 @@ def _store(site: Site) -> Verdict:
 def _page(site: Site) -> Verdict:
     host, port, risks = site.web.host, site.web.port, []
     access = "with a token" if token_for(host) else "for this machine only"
-    _require_port(site, host, port, "Change `host` or `port` under [web].")
+    is_running = is_serving(site.data_dir)
+    if not is_running:
+        require_free_port(host, port, "Change `host` or `port` under [web].")
     if not is_loopback(host) and not (site.alerts.page_url or "").startswith("https:"):
         risks.append(
-            "The token and the data cross the network unencrypted. Put a TLS proxy in front, let only that reach this "
-            "port, and give its https:// address as `page_url` under [alerts]."
+            "Another machine that uses this port sends the token and gets the data unencrypted. Put a TLS proxy in "
+            "front, let only that reach the port, and give its https:// address as `page_url` under [alerts]."
         )
-    state = "running" if is_serving(site.data_dir) else "not running"
+    state = "running" if is_running else "not running"
     return Verdict(f"{host} port {port}, {access}. The service is {state}.", risks)
-
-
-def _require_port(site: Site, host: str, port: int, fix: str) -> None:
-    if not is_serving(site.data_dir):
-        require_free_port(host, port, fix)

@@ -19,9 +19,9 @@ QUIET_S = 3.0
 
 
 def verdict(broker: Broker, site_id: str) -> Verdict:
-    found, risks, kept = f"{probe(broker)}.", [], 0
+    found, risks, kept, keeps_qos_0 = f"{probe(broker)}.", [], 0, False
     with suppress(UnavailableError):  # a broker may refuse the session, or hang up at the topic
-        kept = _kept_while_away(broker, f"viptwin-check-{site_id}", f"{TOPIC}/{site_id}")
+        kept, keeps_qos_0 = _kept_while_away(broker, f"viptwin-check-{site_id}", f"{TOPIC}/{site_id}")
     if kept == MESSAGES:
         found += f" It kept all {MESSAGES:,} test messages for a subscriber that was away."
     elif kept:
@@ -34,13 +34,19 @@ def verdict(broker: Broker, site_id: str) -> Verdict:
             "It kept no test message for a subscriber that was away, so it may lose readings while the service is "
             f"stopped. Let this login keep a session, and publish and subscribe to {TOPIC}/# at QoS 1."
         )
+    if kept and not keeps_qos_0:
+        risks.append(
+            "It drops messages of QoS 0, which most devices send, while the service is stopped. "
+            "In Mosquitto, set `upgrade_outgoing_qos true`."
+        )
     url = urlsplit(broker.url)
     if url.scheme == "mqtt" and not is_loopback(url.hostname or ""):
         risks.append(f"The login and the readings cross the network unencrypted. Use mqtts:// in {broker.table}.")
     return Verdict(found, risks)
 
 
-def _kept_while_away(broker: Broker, session: str, topic: str) -> int:
+def _kept_while_away(broker: Broker, session: str, topic: str) -> tuple[int, bool]:
+    """How many messages of QoS 1, and whether one of QoS 0."""
     run = secrets.token_bytes(8)
     heard: set[bytes] = set()
     answers: list[object] = []
@@ -48,7 +54,8 @@ def _kept_while_away(broker: Broker, session: str, topic: str) -> int:
     def on_message(client: Client, _: object, message: MQTTMessage) -> None:
         if message.topic == topic:
             client.ack(message.mid, message.qos)
-            heard.update([message.payload] * message.payload.startswith(run))
+            if message.payload.startswith(run):  # and not left by a check that was cut short
+                heard.add(bytes(message.payload))
 
     def visit(opened: ExitStack, session: str | None) -> Client:
         client = connect(broker, session, on_message).client
@@ -62,18 +69,19 @@ def _kept_while_away(broker: Broker, session: str, topic: str) -> int:
         client.subscribe(topic, qos=1)
         client.publish(topic, run, qos=1)
         if not _reaches(client, lambda: len(heard), 1):  # a broker that refuses the topic gets no more
-            return 0
+            return 0, False
     with ExitStack() as opened:
         client = visit(opened, None)
+        client.publish(topic, run + b"once", qos=0)
         for number in range(MESSAGES):
             client.publish(topic, run + b"%d" % number, qos=1)
-        _reaches(client, lambda: len(answers), MESSAGES)
+        _reaches(client, lambda: len(answers), 1 + MESSAGES)
     with ExitStack() as opened:
         client = visit(opened, session)
-        _reaches(client, lambda: len(heard), 1 + MESSAGES)
+        _reaches(client, lambda: len(heard), 2 + MESSAGES)
         client.unsubscribe(topic)
         _reaches(client, lambda: len(answers), 1)
-    return len(heard) - 1
+    return len(heard - {run, run + b"once"}), run + b"once" in heard
 
 
 def _reaches(client: Client, count: Callable[[], int], goal: int) -> bool:
