@@ -3,7 +3,7 @@ name: viptwin
 
 x-service: &service
   restart: unless-stopped
-  # Time to finish a write. A broker that is killed loses what came since its last save.
+  # Time to finish a write.
   stop_grace_period: 2m
   logging:
     driver: local
@@ -15,34 +15,17 @@ x-health: &health
   start_period: 2m
 
 services:
-  mosquitto:
-    <<: *service
-    image: eclipse-mosquitto:2.0.22
-    entrypoint: [sh, /mosquitto/config/start.sh]
-    working_dir: /mosquitto/data
-    environment:
-      VIPTWIN_MQTT_PASSWORD: ${VIPTWIN_MQTT_PASSWORD:?run deploy/up}
-      DEVICE_PASSWORD: ${DEVICE_PASSWORD:?run deploy/up}
-    ports:
-      - ${MQTT_ADDRESS:-0.0.0.0}:1883:1883
-    volumes:
-      - ./deploy/mosquitto:/mosquitto/config:ro
-      - mosquitto:/mosquitto/data
-    healthcheck:
-      <<: *health
-      test: mosquitto_sub -u viptwin -P "$$VIPTWIN_MQTT_PASSWORD" -t '$$SYS/broker/version' -C 1 -W 5
-
   influxdb:
     <<: *service
     # Stay on 2.x: InfluxDB 3 Core cannot query years of history.
-    image: influxdb:2.7.12
+    image: influxdb:2.9.1
     entrypoint: [sh, /start.sh, /entrypoint.sh, influxd]
     environment:
       INFLUXD_BOLT_PATH: /var/lib/influxdb2/influxd.bolt
       DOCKER_INFLUXDB_INIT_MODE: setup
       DOCKER_INFLUXDB_INIT_USERNAME: admin
       DOCKER_INFLUXDB_INIT_PASSWORD: ${INFLUXDB_ADMIN_PASSWORD:?run deploy/up}
-      DOCKER_INFLUXDB_INIT_ADMIN_TOKEN: ${VIPTWIN_STORE_TOKEN:?run deploy/up}
+      DOCKER_INFLUXDB_INIT_ADMIN_TOKEN: ${INFLUXDB_OPERATOR_TOKEN:?run deploy/up}
       DOCKER_INFLUXDB_INIT_ORG: viptwin
       DOCKER_INFLUXDB_INIT_BUCKET: viptwin
       DOCKER_INFLUXDB_INIT_RETENTION: "0" # for ever
@@ -102,39 +85,52 @@ services:
     init: true
     read_only: true
     cap_drop: [ALL]
-    depends_on:
-      mosquitto: { condition: service_healthy }
-      influxdb: { condition: service_healthy }
-    # For VIPTWIN_WEB_READ_TOKEN, VIPTWIN_ALERT_URLS and the logins of further brokers.
+    # It does not wait for InfluxDB: loggers must be heard at once, and the inbox keeps what they send.
+    extends: { file: deploy/ports.yml, service: "${BROKER:-tls}" }
+    extra_hosts: ["host.docker.internal:host-gateway"]
+    # For VIPTWIN_WEB_READ_TOKEN, VIPTWIN_ALERT_URLS, other brokers' logins, and any ${NAME} of the site file.
     env_file:
       - { path: .env, required: false }
     environment:
-      VIPTWIN_MQTT_URL: mqtt://mosquitto:1883
-      VIPTWIN_MQTT_USERNAME: viptwin
-      VIPTWIN_MQTT_PASSWORD: ${VIPTWIN_MQTT_PASSWORD:?run deploy/up}
+      # These overrule the file above, so that the other containers' secrets stay out of this one.
+      INFLUXDB_OPERATOR_TOKEN: ""
+      INFLUXDB_ADMIN_PASSWORD: ""
+      INFLUXDB_READER_PASSWORD: ""
+      GRAFANA_ADMIN_PASSWORD: ""
+      GRAFANA_SECRET_KEY: ""
+      GF_SMTP_PASSWORD: ""
+      # The embedded broker's. They are unused if the site names a broker of its own.
+      VIPTWIN_MQTT_HOST: 0.0.0.0
+      VIPTWIN_MQTT_PORT: ${VIPTWIN_MQTT_PORT:-8883}
+      VIPTWIN_MQTT_NAMES: ${BROKER_NAMES:-${VIPTWIN_MQTT_NAMES:-}}
       VIPTWIN_STORE_URL: http://influxdb:8086
       VIPTWIN_STORE_ORG: viptwin
       VIPTWIN_STORE_BUCKET: viptwin
-      VIPTWIN_STORE_TOKEN: ${VIPTWIN_STORE_TOKEN:?run deploy/up}
+      VIPTWIN_STORE_TOKEN: ${VIPTWIN_STORE_TOKEN:-}
       VIPTWIN_DATA_DIR: /data
+      VIPTWIN_BACKUP_FOLDER: ${BACKUPS_IN_CONTAINER:-/backups}
+      BACKUP_FOLDER: ${BACKUP_FOLDER:-} # for deploy/site_settings.py
       VIPTWIN_WEB_HOST: 0.0.0.0
       VIPTWIN_WEB_PORT: "8730"
+      VIPTWIN_WEB_PUBLISHED_ON: ${WEB_ADDRESS:-127.0.0.1} # for `viptwin check`
       VIPTWIN_WEB_TOKEN: ${VIPTWIN_WEB_TOKEN:?run deploy/up}
     ports:
       - ${WEB_ADDRESS:-127.0.0.1}:8730:8730
     volumes:
-      - { type: bind, source: "${SITE_FOLDER:-./site}", target: /site, read_only: true }
+      - { type: bind, source: "${SITE_FOLDER:?run deploy/up}", target: /site, read_only: true }
+      # A folder of the host's, which `down --volumes` leaves alone. If its disk is missing, none is made in its place.
+      - type: bind
+        source: ${BACKUPS_ON_HOST:?run deploy/up}
+        target: ${BACKUPS_IN_CONTAINER:-/backups}
+        bind: { create_host_path: false }
       - viptwin:/data
-      - ${BACKUP_FOLDER:-backups}:/backups
       - /tmp
     healthcheck:
       <<: *health
       test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8730/healthz', timeout=8)"]
 
 volumes:
-  mosquitto:
   influxdb:
   influxdb-config:
   grafana:
   viptwin:
-  backups:

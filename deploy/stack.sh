@@ -1,8 +1,9 @@
-# shellcheck shell=bash
-# What deploy/up and deploy/smoke share. They source it, and call all but `fail` from the checkout's root.
+# shellcheck shell=bash disable=SC2154
+# What deploy/up and deploy/smoke share. They source it, and call all but `fail` from the checkout's root,
+# with `settings` naming the file that Compose takes its variables from.
 
 fail() {
-    echo "Error: $1" >&2
+    echo "Error: $*" >&2
     exit 2
 }
 
@@ -17,19 +18,61 @@ find_compose() {
     fi
 }
 
-# Prints the settings in the file $1, with each empty secret filled in, and with the site file $3 in the folder $2.
-settings_from() {
-    [[ "$2/$3" != *[\'\\]* ]] || fail "move $2/$3 to a path without ' or \\, which .env cannot hold."
+# Prints the settings on stdin, with a random value in each secret that .env.example and they leave empty.
+with_secrets() {
     local line
     while IFS= read -r line || [ -n "$line" ]; do
         line=${line%$'\r'}
-        [[ "$line" =~ ^SITE_(FOLDER|FILE)= ]] && continue
         if [[ "$line" =~ ^[A-Z_]+=$ ]] && grep -qx "$line" .env.example; then
             line+=$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n')
         fi
         printf '%s\n' "$line"
-    done <"$1"
-    printf "SITE_FOLDER='%s'\nSITE_FILE='%s'\n" "$2" "$3"
+    done
+}
+
+# Replaces the settings with $1. InfluxDB and Grafana keep their first passwords, so these must outlast a power cut.
+save() {
+    (umask 077 && printf '%s\n' "$1" >"$settings.new")
+    sync "$settings.new"
+    mv "$settings.new" "$settings"
+    sync "$(dirname "$settings")"
+}
+
+# Prints the first word of the setting $1.
+setting() {
+    sed -nE "s/^(export +)?$1 *= *['\"]?([^'\" #]*).*/\2/p" "$settings" | tail -n 1
+}
+
+# Prints the settings on stdin, with each NAME=VALUE of the arguments in place of NAME's line.
+with() {
+    local pair text
+    text=$(cat)
+    for pair; do
+        [[ "$pair" != *[\'\\$'\n']* ]] || fail "${pair#*=} holds a ', \\ or line break, which .env cannot."
+        text="$(sed "/^${pair%%=*}=/d" <<<"$text")"$'\n'"${pair%%=*}='${pair#*=}'"
+    done
+    printf '%s\n' "$text"
+}
+
+# Saves each NAME=VALUE of the arguments.
+keep() {
+    local text
+    text=$(with "$@" <"$settings")
+    save "$text"
+}
+
+# Runs a command in a container of viptwin's that is removed afterwards. Options for `compose run` come first.
+run_once() {
+    "${compose[@]}" run --rm --no-deps -T "$@"
+}
+
+# Starts InfluxDB, and sees that viptwin has a token for its own bucket and nothing else.
+grant_token() {
+    local token
+    "${compose[@]}" up --detach --wait influxdb || fail_with_logs influxdb
+    token=$(setting VIPTWIN_STORE_TOKEN |
+        "${compose[@]}" exec -T influxdb sh -c "$(cat deploy/influxdb/token.sh)") || fail_with_logs influxdb
+    keep "VIPTWIN_STORE_TOKEN=$token"
 }
 
 # Runs one of deploy/checks in viptwin's container, which can reach all the others.
@@ -50,9 +93,6 @@ fail_with_logs() {
 }
 
 bring_up() {
-    "${compose[@]}" build viptwin
-    # Compose does not notice a changed site file, so viptwin is always started afresh. The broker queues meanwhile.
-    "${compose[@]}" stop viptwin
     "${compose[@]}" up --detach --wait || fail_with_logs viptwin
     # A container is healthy while it still waits for the store, so that alone proves little.
     run_check first_report.py || fail_with_logs viptwin

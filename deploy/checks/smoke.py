@@ -6,11 +6,13 @@ It runs in viptwin's container, and prints a line for each step. The exit code i
 import json
 import math
 import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import urllib3
@@ -62,8 +64,11 @@ def grafana(path: str, body: Json | None = None) -> Any:
 
 
 def publish(end_s: int) -> None:
-    broker = Broker(os.environ["VIPTWIN_MQTT_URL"], username="device", password=os.environ["DEVICE_PASSWORD"])
-    publish_retained(broker, "viptwin/smoke/logger", json.dumps(list(readings(end_s))).encode())
+    add = ["viptwin", "device", "add", "site.toml", f"logger-{time.time_ns()}", "--json"]
+    login = json.loads(subprocess.run(add, stdout=subprocess.PIPE, check=True).stdout)
+    url, ca_file = f"mqtts://127.0.0.1:{login['port']}", Path(login["ca_file"])
+    broker = Broker(url, username=login["username"], password=login["password"], ca_file=ca_file)
+    publish_retained(broker, login["topic"], json.dumps(list(readings(end_s))).encode())
 
 
 def check_report(end_s: int) -> None:
@@ -103,6 +108,15 @@ def check_silence_rule() -> None:
     check_query(step["model"], {"from": f"now-{step['relativeTimeRange']['from']}s", "to": "now"}, wanted=1)
 
 
+def check_grafana_cannot_delete() -> None:
+    try:
+        check_query({"query": 'DROP MEASUREMENT "no such table"'}, {"from": "now-1h", "to": "now"})
+    except Failed as refusal:
+        if "insufficient permissions" in str(refusal):
+            return
+        raise Failed(f"InfluxDB did not forbid it: {refusal}") from None
+
+
 def board_steps(board: Json) -> Iterator[tuple[str, Callable[[], object]]]:
     title, period = board["title"], board["time"]
     for variable in board["templating"]["list"]:
@@ -139,7 +153,7 @@ def main() -> None:
     end_s, deadline = int(time.time()), time.monotonic() + REPORT_WAIT_S
     boards: list[Json] = []
     first_steps: list[tuple[str, Callable[[], object]]] = [
-        ("Mosquitto takes a logger's readings", partial(publish, end_s)),
+        ("The broker takes a logger's readings over TLS", partial(publish, end_s)),
         ("viptwin reports them, and the punctured panel", partial(check_report, end_s)),
         ("Grafana has the dashboards", partial(fetch_boards, boards)),
     ]
@@ -147,6 +161,7 @@ def main() -> None:
         sys.exit(1)
     steps = [step for board in boards for step in board_steps(board)]
     steps.append(("The silence rule sees a heartbeat", check_silence_rule))
+    steps.append(("Grafana cannot delete", check_grafana_cannot_delete))
     deadline = time.monotonic() + PATIENCE_S
     if failures := sum(not passes(name, step, deadline) for name, step in steps):
         sys.exit(f"{failures} of {len(steps)} queries failed.")

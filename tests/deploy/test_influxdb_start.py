@@ -1,4 +1,4 @@
-"""The InfluxDB container's start.sh and setup.sh, under a stand-in for the image's entrypoint.
+"""The InfluxDB container's scripts, under stand-ins for the image's entrypoint and for `influx`.
 
 The stand-in follows influxdb/2.7/entrypoint.sh in github.com/influxdata/influxdata-docker. That sets up only without
 influxd.bolt, refuses a CLI configuration that exists, and wipes the data but not the configuration after a failure.
@@ -68,3 +68,35 @@ def test_readings_are_never_deleted(start, tmp_path):
     (data / "influxd.bolt").unlink()
     assert start("fails") is None
     assert [path.read_text() for path in data.rglob("shard")] == ["readings"]
+
+
+# As clients/bucket/list.go and clients/auth/auth.go of github.com/influxdata/influx-cli print at v2.8.0.
+INFLUX_WITH_TOKENS = r"""#!/bin/sh
+grep -qx -e "$INFLUX_TOKEN" tokens || { echo "Error: 401 Unauthorized" >&2; exit 1; }
+[ "$1" = auth ] || exec printf '0a1b\tviptwin\tinfinite\n'
+echo "$*" >>made
+echo "-new_$$==" >>tokens
+printf '{\n\t"id": "0c2d",\n\t"token": "%s",\n\t"status": "active"\n}\n' "-new_$$=="
+"""
+
+
+def test_viptwins_token_is_for_one_bucket_and_is_made_anew_only_if_it_does_not_work(tmp_path):
+    (tmp_path / "influx").write_text(INFLUX_WITH_TOKENS)
+    (tmp_path / "influx").chmod(0o755)
+    (tmp_path / "tokens").write_text("operator\n")
+    names = {"ORG": "viptwin", "BUCKET": "viptwin", "USERNAME": "admin", "ADMIN_TOKEN": "operator"}
+    environment = {f"DOCKER_INFLUXDB_INIT_{name}": value for name, value in names.items()}
+    environment["PATH"] = f"{tmp_path}:{os.environ['PATH']}"
+
+    def token(earlier):
+        command = ["sh", SHIPPED / "token.sh"]
+        return subprocess.check_output(command, input=earlier, cwd=tmp_path, env=environment, text=True)
+
+    first = token("")
+    assert first.startswith("-new_") and token(first) == first
+    assert len({first, token("of a volume that is gone\n"), token("operator\n"), "operator\n"}) == 4
+    rights = "auth create --user admin --description viptwin --read-bucket 0a1b --write-bucket 0a1b --json"
+    assert (tmp_path / "made").read_text().splitlines() == [rights] * 3
+    (tmp_path / "tokens").write_text("")
+    with pytest.raises(subprocess.CalledProcessError):
+        token(first)

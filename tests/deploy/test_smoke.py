@@ -1,9 +1,9 @@
-"""deploy/smoke, with the shipped broker and a real service. Docker, InfluxDB 2 and Grafana are stand-ins."""
+"""deploy/smoke, with a real service and its broker. Docker, InfluxDB 2 and Grafana are stand-ins."""
 
 import json
 from pathlib import Path
 
-from tests.deploy.broker import PASSWORDS, DeployedBroker
+from tests.ingest.stores.influxdb2_answers import BUCKET_TOKEN, ORG
 from tests.servers import free_port, wait_for
 from tests.twin.grafana.fake_grafana import ADMIN_PASSWORD, FakeGrafana
 from tests.twin.service.running import Running
@@ -19,19 +19,20 @@ def provisioned(grafana, folder):
 def test_smoke_follows_a_reading_to_every_query_and_names_the_one_that_fails(
     checkout, tmp_path, influxdb2, bucket, monkeypatch
 ):
-    with DeployedBroker(tmp_path / "broker") as broker, FakeGrafana((influxdb2.url, bucket)) as grafana:
+    influxdb2.create(bucket)
+    with FakeGrafana((influxdb2.url, bucket)) as grafana:
         provisioned(grafana, checkout.folder / "deploy" / "grafana")
         port = free_port()
         container = {
-            "VIPTWIN_MQTT_URL": f"mqtt://127.0.0.1:{broker.port}",
-            "VIPTWIN_MQTT_USERNAME": "viptwin",
-            "VIPTWIN_MQTT_PASSWORD": PASSWORDS["viptwin"],
+            "VIPTWIN_MQTT_HOST": "0.0.0.0",
+            "VIPTWIN_MQTT_PORT": str(free_port()),
+            "VIPTWIN_STORE_TOKEN": BUCKET_TOKEN,
+            "VIPTWIN_STORE_ORG": ORG["name"],
             "VIPTWIN_STORE_URL": influxdb2.url,
             "VIPTWIN_STORE_BUCKET": bucket,
             "VIPTWIN_DATA_DIR": str(tmp_path / "data"),
             "VIPTWIN_WEB_PORT": str(port),
             "VIPTWIN_WEB_TOKEN": "a-token-for-the-page",
-            "DEVICE_PASSWORD": PASSWORDS["device"],
             "GRAFANA_ADMIN_PASSWORD": ADMIN_PASSWORD,
             "GRAFANA_URL": grafana.url,
         }

@@ -175,7 +175,7 @@ class Answers:
     def _query(self, form, rights):
         """http/legacy/influxqld_handler.go. The statements follow v1/coordinator/statement_executor.go."""
         statement, database = form.get("q", "").strip(), form.get("db", "")
-        is_delete = statement.startswith("DELETE")
+        is_delete = statement.startswith(("DELETE", "DROP MEASUREMENT"))
         if unsupported := re.match(r"(CREATE|DROP) DATABASE|ALTER RETENTION POLICY", statement):
             return _failed(f"not implemented: {unsupported[0]}")
         if not (is_delete or statement.startswith(("SELECT", "SHOW TAG VALUES"))):
