@@ -8,8 +8,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
-import numpy as np
-
 from viptwin.ingest import limits
 from viptwin.ingest.decoders.decoder import Decoded, Decoder
 from viptwin.ingest.decoders.reader import convert
@@ -18,7 +16,7 @@ from viptwin.ingest.host_clock import HostClock, is_ahead
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.message import Message, MessageProblem, PayloadError, shown
 from viptwin.ingest.rates import RateLimit
-from viptwin.ingest.readings import DAY_MS, Readings, Series, merge
+from viptwin.ingest.readings import DAY_MS, Readings, Series, gathered
 from viptwin.ingest.stores.base import RejectedError, Store
 from viptwin.ingest.stores.batches import to_series
 from viptwin.ingest.worker import Worker
@@ -103,8 +101,11 @@ class Forwarder(Worker):
         times = [int(time_ms) for flat in pairs.values() for time_ms in flat[::2]]
         if min(times) > time.time() * 1000 - 2 * DAY_MS:
             return False
-        stored = merge(self._store.read(pairs, min(times), max(times) + 1))
-        return all(name in stored and np.isin(flat[::2], stored[name].time_ms).all() for name, flat in pairs.items())
+        stored = dict(gathered(self._store.read(pairs, min(times), max(times) + 1, losers=True)))
+        return all(
+            name in stored and set(zip(*stored[name], strict=True)).issuperset(zip(flat[::2], flat[1::2], strict=True))
+            for name, flat in pairs.items()
+        )
 
     def _forward(self, batch: _Batch, decoder: Decoder) -> None:
         count = sum(len(series.value) for series in batch.readings.values())

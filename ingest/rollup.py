@@ -1,6 +1,6 @@
 """Daily rollups: one row for each sensor and UTC day, in the sensor's raw unit.
 
-A row is a pure function of that day's settled readings, so it is the same to the bit however they were batched.
+A row is a pure function of that day's raw readings, so it is the same to the bit however they were batched.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from viptwin.ingest.conflicts import standing
 from viptwin.ingest.epoch import HOUR_MS
-from viptwin.ingest.readings import DAY_MS, Readings, Series, settle
+from viptwin.ingest.readings import DAY_MS, Readings, Series, in_order, joined, part
 from viptwin.ingest.spikes import find_spikes, may_hold_spikes
 
 ROLLUP_SCHEMA = pl.Schema(
@@ -30,6 +31,9 @@ ROLLUP_SCHEMA = pl.Schema(
         "last": pl.Float64(),
         "first_time_ms": pl.Int64(),
         "last_time_ms": pl.Int64(),
+        "conflicts": pl.Int64(),  # values left out, as another for the same time contradicts them
+        "conflict_min": pl.Float64(),
+        "conflict_max": pl.Float64(),
     }
 )
 
@@ -39,7 +43,10 @@ _Pieces = Sequence[Series]  # one sensor's readings, in any order
 
 
 def rollup(readings: Readings) -> pl.DataFrame:
-    """One row for each sensor and UTC day that has a reading, sorted by sensor and day."""
+    """One row for each sensor and UTC day that has a reading, sorted by sensor and day.
+
+    A day with nothing but conflicts has their times, a count of 0, and no values.
+    """
     return rollup_pieces({sensor: (series,) for sensor, series in readings.items()})
 
 
@@ -49,14 +56,51 @@ def rollup_pieces(readings: Mapping[str, _Pieces]) -> pl.DataFrame:
     recent: dict[object, _Days] = {}
 
     def frame(names: list[str]) -> pl.DataFrame:
-        columns = _roll_up([readings[name] for name in names], recent)
-        sensor = pl.Series(names).gather(np.repeat(np.arange(len(names), dtype=np.uint32), columns.pop("days")))
-        day = pl.Series((columns["first_time_ms"] // DAY_MS).astype(np.int32)).cast(pl.Date)
-        whole: dict[str, object] = {**columns, "sensor": sensor, "day": day}
-        return pl.DataFrame({name: whole[name] for name in ROLLUP_SCHEMA})
+        group = {name: readings[name] for name in names}
+        days = _days_of(list(group.values()), recent)
+        return _frame(group, days) if days.is_settled else _with_repeats(group)
 
     with ThreadPoolExecutor(min(pl.thread_pool_size(), 4)) as pool:
         return pl.concat([pl.DataFrame(schema=ROLLUP_SCHEMA), *pool.map(frame, _groups(sizes))], rechunk=False)
+
+
+def _frame(group: Mapping[str, _Pieces], days: "_Days") -> pl.DataFrame:
+    columns, rows = _roll_up(list(group.values()), days), len(days.starts)
+    sensor = pl.Series(list(group)).gather(np.repeat(np.arange(len(group), dtype=np.uint32), days.of_sensors))
+    day = pl.Series((columns["first_time_ms"] // DAY_MS).astype(np.int32)).cast(pl.Date)
+    none = pl.Series(dtype=pl.Float64).clear(rows)
+    whole: dict[str, object] = {**columns, "sensor": sensor, "day": day, "conflicts": np.zeros(rows, np.int64)}
+    return pl.DataFrame({name: whole.get(name, none) for name in ROLLUP_SCHEMA})
+
+
+def _with_repeats(group: Mapping[str, _Pieces]) -> pl.DataFrame:
+    """For readings that are out of order, or give a time more than once."""
+    settled, disputed = {}, []
+    for sensor, pieces in group.items():
+        series = in_order(joined(pieces))
+        counts, conflicts = standing(*series)
+        if counts.any():
+            settled[sensor] = [part(series, counts)]
+        if conflicts.any():
+            disputed.append(pl.DataFrame(part(series, conflicts)._asdict()).with_columns(sensor=pl.lit(sensor)))
+    kept = _frame(settled, _days_of(list(settled.values()), {})) if settled else pl.DataFrame(schema=ROLLUP_SCHEMA)
+    if not disputed:
+        return kept
+    by_day = pl.concat(disputed).group_by("sensor", day=(pl.col("time_ms") // DAY_MS).cast(pl.Int32).cast(pl.Date))
+    left_out = by_day.agg(
+        conflicts=pl.len(),
+        conflict_min=pl.min("value"),
+        conflict_max=pl.max("value"),
+        since=pl.min("time_ms"),
+        until=pl.max("time_ms"),
+    )
+    both = kept.drop("^conflict.*$").join(left_out, on=["sensor", "day"], how="full", coalesce=True)
+    both = both.with_columns(
+        pl.col("count", "spikes", "hours", "conflicts").fill_null(0),
+        first_time_ms=pl.coalesce("first_time_ms", "since"),
+        last_time_ms=pl.coalesce("last_time_ms", "until"),
+    )
+    return both.select(pl.col(name).cast(kind) for name, kind in ROLLUP_SCHEMA.items()).sort("sensor", "day")
 
 
 def _groups(sizes: Mapping[str, int]) -> Iterator[list[str]]:
@@ -109,8 +153,7 @@ class _Days:
         }
 
 
-@np.errstate(over="ignore", invalid="ignore")
-def _roll_up(group: list[_Pieces], recent: dict[object, _Days]) -> _Columns:
+def _days_of(group: list[_Pieces], recent: dict[object, _Days]) -> _Days:
     # The columns of a wide file share their times, so the days of one group mostly serve the next ones too.
     key = tuple(tuple(id(piece.time_ms) for piece in pieces) for pieces in group)
     if (days := recent.get(key)) is None:
@@ -118,10 +161,14 @@ def _roll_up(group: list[_Pieces], recent: dict[object, _Days]) -> _Columns:
         days = _Days(time_ms, _offsets(np.array([sum(len(piece.value) for piece in pieces) for pieces in group])))
         recent.clear()
         recent[key] = days
-    if not days.is_settled:
-        return _roll_up([[settle(Series(*map(np.concatenate, zip(*pieces, strict=True))))] for pieces in group], {})
+    return days
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _roll_up(group: list[_Pieces], days: _Days) -> _Columns:
     value = np.concatenate([piece.value for pieces in group for piece in pieces], dtype=np.float64)
-    columns = days.summarise(value) | {"spikes": np.zeros(len(days.starts), np.int64), "days": days.of_sensors}
+    columns = days.summarise(value)
+    columns["spikes"] = np.zeros(len(days.starts), np.int64)
 
     starts, count = days.starts, days.count
     suspects = may_hold_spikes(value, starts, count, columns["min"], columns["max"], columns["mean"], columns["std"])

@@ -10,7 +10,7 @@ from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.grid import Findings
 from viptwin.ingest.files.logger_file import LoggerFile
 from viptwin.ingest.files.naming import own_name
-from viptwin.ingest.readings import DAY_MS, Readings, Series, merge, settle
+from viptwin.ingest.readings import DAY_MS, Readings, Series, merge, part
 
 Stored = Callable[[list[str], int, int], Iterable[Readings]]  # as `Store.read`
 _COMPARED_READINGS = 500
@@ -63,33 +63,24 @@ def keep_apart(files: list[LoggerFile], known: Container[str], only_known: bool 
 def keep_apart_from_store(file: LoggerFile, known: Container[str], stored: Stored) -> None:
     """The same between a file's first rows and what earlier imports or devices stored.
 
-    A device may send other roundings or averages than its file holds, so a small difference is only a warning.
+    A device may send averages where its file holds samples, so a small difference is a conflict and no other sensor.
     """
     first = next((batch for batch, _ in file.batches() if batch), None) if file.columns else None
-    ours = {
-        sensor: settle(Series(t[:_COMPARED_READINGS], v[:_COMPARED_READINGS]))
-        for sensor, (t, v) in (first or {}).items()
-    }
+    ours = merge([{sensor: part(series, slice(_COMPARED_READINGS)) for sensor, series in (first or {}).items()}])
     if not ours:
         return
     start_ms = min(int(series.time_ms[0]) for series in ours.values())
     end_ms = min(max(int(series.time_ms[-1]) for series in ours.values()), start_ms + _COMPARED_MS)
-    differing = []
     for sensor, theirs in merge(stored(list(ours), start_ms, end_ms + 1)).items():
-        if len(theirs.value) and _disagree(ours[sensor], theirs):
+        if _disagree(ours[sensor], theirs):
             if sensor not in known:
                 file.rename(sensor, own_name(file.path, sensor))
             elif _lie_apart(ours[sensor], theirs):
                 raise InputError(
                     f'{file.path} has a column for "{sensor}", but the store holds quite different values of that '
-                    "sensor for the same period. Give the column its own sensor, with `file` and `column`."
+                    "sensor for the same period. If the file corrects an import, name that with --replaces. Or else "
+                    "give the column its own sensor, with `file` and `column`."
                 )
-            else:
-                differing.append(sensor)
-    if differing:
-        file.warnings.append(
-            f"{file.path}: the store has other values of {', '.join(differing)} for this period. Both are kept."
-        )
 
 
 def _span(file: LoggerFile) -> _Span:

@@ -23,7 +23,7 @@ from viptwin.ingest.files.table import REPEATED, FileTable, TimedRows, contradic
 from viptwin.ingest.files.units import find_unit
 from viptwin.ingest.limits import UNKNOWN_SENSORS
 from viptwin.ingest.panel_names import Holder
-from viptwin.ingest.readings import Series
+from viptwin.ingest.readings import Series, joined
 
 Rows = NDArray[np.int64]
 _Pieces = defaultdict[str, list[Series]]
@@ -71,7 +71,7 @@ class LoggerFile:
             else:
                 self._wide(part, wanted, pieces)
             has_rows, has_readings = has_rows or len(part.time_ms) > 0, has_readings or bool(pieces)
-            batch = {sensor: _joined(each) for sensor, each in pieces.items() if sensors is None or sensor in sensors}
+            batch = {sensor: joined(each) for sensor, each in pieces.items() if sensors is None or sensor in sensors}
             yield batch, part.done_bytes
         reasons = " ".join(self.findings.lines())
         if self.is_long and not has_readings and (has_rows or reasons):
@@ -178,7 +178,3 @@ def _add(pieces: _Pieces, holder: Holder, series: Series) -> None:
         series = Series(series.time_ms[is_held], series.value[is_held])
     if len(series.value):
         pieces[holder.sensor].append(series)
-
-
-def _joined(pieces: list[Series]) -> Series:
-    return pieces[0] if len(pieces) == 1 else Series(*map(np.concatenate, zip(*pieces, strict=True)))

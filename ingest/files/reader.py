@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,9 @@ from viptwin.ingest.files.shortfalls import Found, shortfalls
 from viptwin.ingest.files.site_names import SiteNames
 from viptwin.ingest.files.spelling import suggest
 from viptwin.ingest.files.table import FileTable
-from viptwin.ingest.files.units import DEFAULT_UNITS, Quantity
+from viptwin.ingest.files.units import DEFAULT_UNITS, Quantity, find_unit
 from viptwin.ingest.readings import Readings, Series, merge
-from viptwin.ingest.spikes import ERROR_CODES
+from viptwin.ingest.spikes import ERROR_CODES, is_thermometer_code
 
 AnyPath = str | os.PathLike[str]
 Progress = Callable[[int, int], object]  # bytes done, bytes in all
@@ -67,7 +68,7 @@ def read_files(
                 raise InputError(f"{file.path} has no usable row below its header. Export it again.")
     found = {}
     for file in files:
-        receipt = FileReceipt(file.path)
+        receipt = FileReceipt(file.path, partial(file_batches, file, files, None))
         found[file] = receipt.spans
         if receipts is not None:
             receipts.append(receipt)
@@ -126,8 +127,11 @@ def read_columns(
     readings = merge(batch for batch, _ in file.batches(None if file.is_long else wanted))
     for problem in file.problems():
         log.warning("%s", problem)
+    units = (find_unit(column.unit) for column in layout.columns)
+    has_unit = any(unit and unit.quantity == "temperature" for unit in units)
+    has_unit |= any(column.unit_at is not None for column in layout.columns)
     found = {}
-    for key, (name, _) in wanted.items():
+    for key, (name, quantity) in wanted.items():
         if key not in readings:
             hint = suggest(str(name), readings.keys() - wanted.keys()) if file.is_long else "Name another column."
             raise InputError(f'{key}: {path} has no readings of "{name}". {hint}')
@@ -135,4 +139,7 @@ def read_columns(
         if is_code.any():
             log.warning('%s: left out %d error codes such as -999 in "%s".', path, is_code.sum(), name)
         found[key] = Series(readings[key].time_ms[~is_code], readings[key].value[~is_code])
+        sound = found[key].value[~is_thermometer_code(found[key].value)]
+        if quantity == "temperature" and not has_unit and len(sound) and 45 < np.median(sound) < 110:
+            raise InputError(f'{key}: "{name}" may be in °F or in °C. Add its unit to the heading, as in "(°F)".')
     return found

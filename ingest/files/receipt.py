@@ -1,5 +1,6 @@
 """What was taken from a file."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ class Span(NamedTuple):
 @dataclass
 class FileReceipt:
     path: Path
+    read_again: Callable[[], Iterable[Readings]]
     spans: dict[str, Span] = field(default_factory=dict)  # by the sensor's id in the store
 
     def add(self, batch: Readings) -> None:

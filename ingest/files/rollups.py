@@ -10,7 +10,7 @@ from viptwin.ingest.files.logger_file import LoggerFile
 from viptwin.ingest.files.options import ReadOptions
 from viptwin.ingest.files.reader import AnyPath, Progress, file_batches, log, open_files, warn
 from viptwin.ingest.files.shortfalls import with_nearest
-from viptwin.ingest.readings import Series
+from viptwin.ingest.readings import Readings, Series
 from viptwin.ingest.rollup import ROLLUP_SCHEMA, rollup_pieces
 
 
@@ -20,8 +20,9 @@ def rollup_files(
     sensors: Collection[str] | None = None,
     until_ms: int | None = None,
     progress: Progress | None = None,
+    by_hand: Readings | None = None,
 ) -> pl.DataFrame:
-    """The rollups of these sensors, or of all, from their readings before `until_ms`.
+    """The rollups of these sensors, or of all, from their readings before `until_ms`, in the files or `by_hand`.
 
     Each sensor's rows stand together, in the order of their days.
     Its readings are held only until the last file that has it is read.
@@ -30,6 +31,8 @@ def rollup_files(
     files = sorted(open_files(paths, options, only_known=wanted is not None), key=lambda file: not file.is_long)
     last_file = {sensor: file for file in files for sensor in file.columns}
     held: defaultdict[str, list[Series]] = defaultdict(list)
+    for sensor, series in (by_hand or {}).items():
+        held[sensor].append(_before(series, until_ms))
     frames: list[Future[pl.DataFrame]] = []
     found: dict[LoggerFile, set[str]] = {}
     with ThreadPoolExecutor(1) as pool:  # one file is rolled up while the next is read
@@ -44,6 +47,7 @@ def rollup_files(
             finished = [sensor for sensor in held if last_file.get(sensor, files[-1]) is file]
             wait(frames)
             frames.append(pool.submit(rollup_pieces, {sensor: held.pop(sensor) for sensor in finished}))
+        frames.append(pool.submit(rollup_pieces, held))  # with no file at all
     warn(found, options)
     for file, names in found.items():
         if wanted is not None and (unknown := sorted(names - options.sensors.keys() - wanted - file.beside)):

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from viptwin.ingest.conflicts import standing
 from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.clock import UNREADABLE, Clock
 from viptwin.ingest.files.formats import find_table
@@ -35,7 +36,7 @@ from viptwin.ingest.files.time_columns import TimeColumns, rival_date
 from viptwin.ingest.files.timing import Timing
 
 REPEATED = (
-    "Rows that repeat a time with other values, of which the larger counts (if it is local time, give --timezone)"
+    "Rows that repeat a time with other values, a conflict in which none counts (if it is local time, give --timezone)"
 )
 FLAGGED = "Readings left out, as the file flags them as bad"
 _GROUPED_MARK = (
@@ -225,7 +226,10 @@ def _units(frame: pl.DataFrame, column: Column) -> pl.Series:
 def contradicting_rows(time_ms: NDArray[np.int64], columns: list[NDArray[np.float64]]) -> NDArray[np.int64]:
     if not columns or np.all(time_ms[1:] > time_ms[:-1]):
         return np.empty(0, np.int64)
-    order = np.argsort(time_ms, kind="stable")
-    repeats = np.flatnonzero(np.diff(time_ms[order]) == 0)
-    earlier, later = order[repeats], order[repeats + 1]
-    return np.sort(later[np.any([(v[earlier] < v[later]) | (v[earlier] > v[later]) for v in columns], axis=0)])
+    _, which, counts = np.unique(time_ms, return_inverse=True, return_counts=True)
+    repeated, found = np.flatnonzero(counts[which] > 1), []
+    for values in columns:
+        rows = repeated[np.isfinite(values[repeated])]
+        rows = rows[np.lexsort((values[rows], time_ms[rows]))]
+        found.append(rows[standing(time_ms[rows], values[rows]).conflicts])
+    return np.unique(np.concatenate(found))

@@ -100,6 +100,10 @@ class Store(Protocol):
     def warnings(self) -> list[str]:
         """Settings of the store that lose data or cost speed, each with its fix."""
 
+    def retention_s(self) -> int:
+        """After how long the store deletes readings by itself. 0 is never."""
+        return 0
+
     def write(self, readings: Readings) -> None:
         """Keep readings durably. A repeat changes nothing; two values for one sensor and time are both kept.
 
@@ -116,7 +120,8 @@ class Store(Protocol):
     ) -> Iterator[Readings]:
         """Settled readings in time order, in bounded batches that never split a sensor's UTC day.
 
-        With `losers`, every value for a time is given, in rising order.
+        Values that conflict are left out, so a series may be empty. With `losers`, every value for a time is given,
+        in rising order.
         """
 
     def sensors(self) -> list[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from viptwin.ingest.readings import DAY_MS, Readings, Series, settle
+from viptwin.ingest.readings import DAY_MS, Readings, Series, in_order, joined, settle
 from viptwin.ingest.stores.base import END_OF_TIME_MS, Rejection
 
 BATCH_READINGS = 500_000
@@ -55,7 +55,7 @@ def period(start_ms: int | None, end_ms: int | None) -> tuple[int, int]:
 
 def to_batches(pieces: Iterable[tuple[str, Series]], losers: bool) -> Iterator[Readings]:
     """Join pieces that come sensor by sensor, in time order, into the batches that `Store.read` promises."""
-    tidy = _sort if losers else settle
+    tidy = in_order if losers else settle
     batch: dict[str, Series] = {}
     size = 0
     for sensor, group in groupby(pieces, itemgetter(0)):
@@ -65,7 +65,7 @@ def to_batches(pieces: Iterable[tuple[str, Series]], losers: bool) -> Iterator[R
             size += len(piece.value)
             if size < BATCH_READINGS:
                 continue
-            time_ms, value = _join(parts)
+            time_ms, value = joined(parts)
             last_day = int(np.searchsorted(time_ms, time_ms[-1] // DAY_MS * DAY_MS))
             if last_day:
                 batch[sensor] = tidy(Series(time_ms[:last_day], value[:last_day]))
@@ -73,15 +73,6 @@ def to_batches(pieces: Iterable[tuple[str, Series]], losers: bool) -> Iterator[R
                 yield batch
             parts = [Series(time_ms[last_day:], value[last_day:])]
             batch, size = {}, len(value) - last_day
-        batch[sensor] = tidy(_join(parts))
+        batch[sensor] = tidy(joined(parts))
     if batch:
         yield batch
-
-
-def _join(parts: list[Series]) -> Series:
-    return parts[0] if len(parts) == 1 else Series(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _sort(series: Series) -> Series:
-    order = np.lexsort((series.value, series.time_ms))
-    return Series(series.time_ms[order], series.value[order])

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from viptwin.ingest.readings import DAY_MS, Series, merge
+from viptwin.ingest.readings import DAY_MS, Series
 from viptwin.ingest.rollup import ROLLUP_SCHEMA, rollup, rollup_pieces
 
 START_MS, HOUR_MS = 19_737 * DAY_MS, 3_600_000
@@ -26,7 +26,7 @@ def test_a_burst_weighs_no_more_than_its_hour():
     frame = rollup({"q": Series(times, np.array([1.0, 2, 3, 6, 9])), "none": Series(times[:0], np.empty(0))})
     assert frame.schema == ROLLUP_SCHEMA
     assert frame["day"].cast(pl.String).to_list() == ["2024-01-15", "2024-01-16"]
-    assert frame.row(0)[2:] == (4, 0, 2, 4.0, 2.0, 1.0, 6.0, 1.0, 6.0, START_MS, START_MS + HOUR_MS)
+    assert frame.row(0)[2:] == (4, 0, 2, 4.0, 2.0, 1.0, 6.0, 1.0, 6.0, START_MS, START_MS + HOUR_MS, 0, None, None)
     assert rollup({}).schema == ROLLUP_SCHEMA
 
 
@@ -89,13 +89,13 @@ def test_a_row_depends_on_its_own_day_alone_to_the_bit(seed):
     whole = rollup(readings)
     apart = [
         rollup({sensor: Series(times[times // DAY_MS == number], values[times // DAY_MS == number])})
-        for sensor, (times, values) in merge([readings]).items()
+        for sensor, (times, values) in readings.items()
         for number in np.unique(times // DAY_MS)
     ]
     pieces = {sensor: [Series(t[1::2], v[1::2]), Series(t[::2], v[::2])] for sensor, (t, v) in readings.items()}
     assert_frame_equal(pl.concat(apart), whole, check_exact=True)
     assert_frame_equal(rollup_pieces(pieces), whole, check_exact=True)
-    assert whole["count"].min() > 0
+    assert (whole["count"] + whole["conflicts"]).min() > 0
 
 
 def test_sensors_that_share_their_times_keep_their_own_rows():

@@ -73,6 +73,9 @@ def _lines(report: Report) -> Iterator[str]:
     yield f"{counted(len(open_alerts), 'open alert')}, {resolved:,} resolved."
     if unheard := [sensor.id for sensor in report.sensors if sensor.state == "never_heard"]:
         yield f"No reading yet from: {some(unheard)}."
+    if disputed := [f"{one.id} (last on {one.last_conflict})" for one in report.sensors if one.conflicts]:
+        values = counted(sum(sensor.conflicts for sensor in report.sensors), "value")
+        yield f"In conflict with each other, and not used: {values} of {some(disputed)}."
     if report.measure_next:
         yield f"Most worth a pressure reading: {some(report.measure_next[:MOST_NAMED])}."
 

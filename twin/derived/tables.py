@@ -18,7 +18,7 @@ from viptwin.report.columns import COUNT, LEVELS, NUMBER, columns_of
 from viptwin.site.panels import ROLES
 
 # Raise it when a table's meaning changes, the rollups' too: all are then rebuilt from the raw readings.
-FORMAT = 2
+FORMAT = 3
 # A table of the present has one row for each key, overwritten at this date. No retention reaches a date to come.
 PRESENT = date(2200, 1, 1)
 FORECAST_YEARS = 50

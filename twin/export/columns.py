@@ -54,10 +54,13 @@ LAYOUTS = {
             TableColumn("count", COUNT, "Readings kept"),
             TableColumn("spikes", COUNT, "Readings left out"),
             TableColumn("hours", COUNT, "Clock hours that hold a kept reading"),
-            TableColumn("mean", NUMBER, "Mean of the hourly means, raw"),
+            TableColumn(
+                "mean", NUMBER, "Mean of the hourly means, raw; of a pressure that rose steeply, its last reading"
+            ),
             TableColumn("std", NUMBER, "Standard deviation of the hourly means, raw"),
             TableColumn("min", NUMBER, "Lowest kept reading, raw"),
             TableColumn("max", NUMBER, "Highest kept reading, raw"),
+            TableColumn("conflicts", COUNT, "Values left out, as they contradict each other"),
         ],
     ),
     "estimates": DatasetTable(

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from viptwin.estimate.days import midnight_ms
 from viptwin.export.scope import Scope
-from viptwin.ingest.readings import DAY_MS, Series
+from viptwin.ingest.conflicts import standing
+from viptwin.ingest.readings import DAY_MS, Series, part
 from viptwin.ingest.rollup import rollup
 from viptwin.ingest.spikes import SURE_CODES, find_spikes, is_thermometer_code
 from viptwin.ingest.stores.base import END_OF_TIME_MS
@@ -19,7 +20,8 @@ from viptwin.site.units import unit_of
 
 # The first that applies is given.
 FLAGS = {
-    "superseded": "a larger value came for the same sensor and time, and that one counts",
+    "conflict": "another value for the same time, or another pressure of that day, contradicts it; neither counts",
+    "superseded": "a placeholder or a rounded copy, beside the value that counts for the same sensor and time",
     "unused": "no panel uses this sensor",
     "excluded": "the site file excludes this day",
     "spike": "left out of the day's rollup",
@@ -46,8 +48,8 @@ class Inspector:
         role = self._scope.roles.get(sensor)
         return unit_of(role, None).symbol if role and not self.settings(sensor).switch_above else None
 
-    def frame(self, sensor: str, series: Series, has_spikes: bool) -> pl.DataFrame:
-        """`series` is sorted by time, then value, and holds whole days."""
+    def frame(self, sensor: str, series: Series, days: pl.DataFrame) -> pl.DataFrame:
+        """`series` is sorted by time, then value, and holds whole days. `days` are their rollups, as the twin's."""
         time_ms, value = series
         settings, role, unit = self.settings(sensor), self._scope.roles.get(sensor), self.calibrated_unit(sensor)
         in_own_unit = np.empty(len(value))
@@ -59,14 +61,17 @@ class Inspector:
             own_unit = unit_of(role, settings.unit)
             calibrated = in_own_unit * own_unit.scale + own_unit.offset
 
-        superseded = np.append(time_ms[1:] == time_ms[:-1], False)
+        counts, conflict = standing(time_ms, value)
         spike = np.zeros(len(value), bool)
-        if has_spikes:
-            spike[~superseded] = _spikes(sensor, Series(time_ms[~superseded], value[~superseded]))
+        if days["spikes"].sum():
+            spike[counts] = _spikes(sensor, part(series, counts))
+        void_days = days["day"].filter(days["count"] == 0).cast(pl.Int64).to_numpy()
+        conflict |= counts & ~spike & np.isin(time_ms // DAY_MS, void_days)
         low, high = settings.range if settings.range and unit else (-np.inf, np.inf)
         is_bound = (unit == "mbar") & np.isin(in_own_unit, (low, high))
         applies = {
-            "superseded": superseded,
+            "conflict": conflict,
+            "superseded": ~counts,
             "unused": np.full(len(value), role is None),
             "excluded": _within(time_ms, [*self._excluded.get(None, ()), *self._excluded.get(sensor, ())]),
             "spike": spike,
@@ -121,7 +126,7 @@ def _exclusions(scope: Scope) -> Periods:
 def _faults(report: Report) -> Periods:
     periods: Periods = defaultdict(list)
     for alert in report.alerts:
-        if alert.kind == "sensor" and alert.fault != "silent":
+        if alert.kind == "sensor" and alert.fault not in ("silent", "conflict"):
             start = midnight_ms(alert.began or alert.raised.date())
             for sensor in alert.sensors:
                 periods[sensor].append(

@@ -3,10 +3,13 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
 from viptwin.derived.tables import ESTIMATES, FORECASTS, ROLLUPS
+from viptwin.estimate.inputs.wiring import Wiring
+from viptwin.estimate.twin import Twin
 from viptwin.export.columns import LAYOUTS
 from viptwin.export.quality import Inspector
 from viptwin.export.records import record_rows
@@ -32,6 +35,10 @@ class Tables:
         self._store, self._report = store, report
         self._inspector = Inspector(self.scope, report)
 
+    @cached_property
+    def _wiring(self) -> Wiring:
+        return Twin(self.scope.site).wiring
+
     def columns(self, name: str) -> list[TableColumn]:
         return [column for column in LAYOUTS[name].columns if not (column.private and self.scope.pseudonyms)]
 
@@ -39,7 +46,7 @@ class Tables:
         """The first frame is empty, so that a table without rows still has its columns."""
         sources = {
             "readings": self._readings(progress),
-            "rollups": self._stored(ROLLUPS, self.scope.sensors, progress),
+            "rollups": (self._wiring.settled(rows) for rows in self._stored(ROLLUPS, self.scope.sensors, progress)),
             "estimates": self._stored(ESTIMATES, self.scope.panels, progress),
             "alerts": self._from_rows(name, self._alerts()),
             "forecast": self._stored(FORECASTS, self.scope.panels, progress),
@@ -64,8 +71,8 @@ class Tables:
     def _readings(self, progress: Progress) -> Frames:
         scope, seen = self.scope, set[str]()
         for batch in self._store.read(scope.sensors, scope.start_ms, scope.end_ms, losers=True):
-            spiked = set(rollup(batch).filter(pl.col("spikes") > 0)["sensor"])
-            yield pl.concat(self._inspector.frame(name, series, name in spiked) for name, series in batch.items())
+            days = self._wiring.settled(rollup(batch)).partition_by("sensor", as_dict=True)
+            yield pl.concat(self._inspector.frame(name, series, days[name,]) for name, series in batch.items())
             seen.update(batch)
             progress(len(seen), len(scope.sensors))
 

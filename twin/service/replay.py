@@ -75,7 +75,7 @@ def changed_rollups(
     done, total = 0, sum(map(len, sensors_by_period.values()))
     for (first, last), sensors in sensors_by_period.items():
         begun: set[str] = set()
-        for readings in store.read(sensors, first * DAY_MS, (last + 1) * DAY_MS):
+        for readings in store.read(sensors, first * DAY_MS, (last + 1) * DAY_MS, losers=True):
             yield rollup(readings)
             begun.update(readings)
             progress(done + len(begun) - 1, total)

@@ -65,7 +65,6 @@ def test_a_later_import_is_kept_apart_from_the_store_too(tmp_path, caplog):
             store_file("b.csv", "ti", 5)
         assert not caplog.text
         store_file("c.csv", "ti", 20.125)
-        assert "the store has other values of ti" in caplog.text
         found = {sensor: series.value[0] for sensor, series in merge(store.read()).items()}
         assert found == {"T": 20, "b.csv:T": 5, "ti": 20.125}
 

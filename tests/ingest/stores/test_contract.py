@@ -63,7 +63,7 @@ def test_a_repeat_changes_nothing_and_a_conflict_keeps_both_in_any_order(store):
     for sensor, values in {"up": [1.0, 2.0, 1.0], "down": [2.0, 1.0], "zero": [-0.0, 0.0]}.items():
         for value in values:
             store.write({sensor: series((T0, value))})
-    assert stored(store) == {"up": [(T0, 2.0)], "down": [(T0, 2.0)], "zero": [(T0, 0.0)]}
+    assert stored(store) == {"up": [], "down": [], "zero": [(T0, 0.0)]}
     both = [(T0, 1.0), (T0, 2.0)]
     assert stored(store, losers=True) == {"up": both, "down": both, "zero": [(T0, 0.0)]}
 
@@ -79,7 +79,13 @@ def test_reads_choose_by_sensor_and_half_open_period(store):
 def test_batches_are_bounded_and_never_split_a_day(store, monkeypatch):
     monkeypatch.setattr(batches, "BATCH_READINGS", 1000)
     times = np.repeat(MIDNIGHT + 600_000 * np.arange(30_001), 2)[1:]  # two values a time, across every chunk's end
-    store.write({"a": series((T0, 1)), "b": Series(times, np.arange(len(times)) / 2), "c": series((T0, 1))})
+    store.write(
+        {
+            "a": series((T0, 1)),
+            "b": Series(times, np.where(np.arange(len(times)) % 2, -9999, np.arange(len(times)) / 2)),
+            "c": series((T0, 1)),
+        }
+    )
     found = list(store.read())
     days = [day for batch in found if "b" in batch for day in np.unique(batch["b"].time_ms // DAY_MS)]
     assert len(found) > 1

@@ -22,14 +22,14 @@ from viptwin.site.calibration import calibration
 def test_each_flag_marks_the_readings_that_it_should(site_file):
     flagged = viptwin.dataset(site_file).filter(pl.col("quality") != "ok")
     assert set(flagged.group_by("quality", "sensor").len().rows()) == {
-        ("superseded", QUOTED_SENSOR, 1),
+        ("conflict", QUOTED_SENSOR, 2),
         ("unused", "Rathaus-unused", 1),
         ("excluded", "Rathaus-to", 24),
         ("spike", FORMULA_SENSOR, 1),
         ("error_code", "Rathaus-p", 1),
         ("out_of_range", "Rathaus-p", 1),
     }
-    assert flagged.filter(pl.col("quality").is_in(["spike", "superseded"]))["value"].sort().to_list() == [-400, -5]
+    assert flagged.filter(quality="spike")["value"].to_list() == [-400]
     assert viptwin.dataset(site_file, "rollups")["spikes"].sum() == 1
 
 

@@ -93,7 +93,7 @@ def test_a_named_frame_takes_the_settings_of_such_files():
 def test_what_is_left_out_is_told(caplog):
     frame = pd.concat([WIDE, WIDE.iloc[[0]] + 1]).astype(object)
     frame.iloc[8, 1] = "broken"
-    assert len(read(frame)["ti"].value) == 95
+    assert len(read(frame)["ti"].value) == 94
     assert "frame: Cells left out, as they are no numbers: line 10 ('ti: broken')" in caplog.text
     assert "repeat a time with other values" in caplog.text
 

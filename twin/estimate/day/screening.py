@@ -26,6 +26,13 @@ def screen(context: DayContext, table: Array) -> None:
     for last_day in sorted(set(memory.heard_day[silence.fallen].tolist())):
         _alert_silent(context, silence.fallen[memory.heard_day[silence.fallen] == last_day].tolist(), last_day)
 
+    disputes = sensors.watch_conflicts(memory, table, context.wiring, wires, context.day)
+    for column in disputes.today.tolist():
+        _alert_conflict(context, column, *np.sort(table[w.CONFLICT_MIN :, column]).tolist())
+    for column in disputes.ended.tolist():
+        why = "read_again" if wires.expected[column] else "not_in_use"
+        context.resolve(context.sensor_key("conflict", column), note(why))
+
     is_void, changed = sensors.screen(memory, table, context.fleet, context.wiring, wires)
     table[w.MEAN, is_void] = np.nan
     for column in changed.tolist():
@@ -38,6 +45,23 @@ def screen(context: DayContext, table: Array) -> None:
             for fault in ("stuck", "out_of_range"):
                 why = "sound_again" if wires.expected[column] else "not_in_use"
                 context.resolve(context.sensor_key(fault, column), note(why))
+
+
+def _alert_conflict(context: DayContext, column: int, low: float, high: float) -> None:
+    wiring, name, day = context.wiring, context.wiring.sensors[column], context.day
+    standing = context.state.book.open.get(context.sensor_key("conflict", column))
+    began = standing.began if standing and standing.began else day
+    if not wiring.is_pressure[column] or not np.isnan(wiring.switch_above[column]):
+        evidence = [note("two_values", name=name, read_day=day)]
+        context.alert_sensors("conflict", [column], "confirmed", evidence, "two_values", began)
+        return
+    evidence = [note("two_pressures", name=name, low_pa=low, high_pa=high, read_day=day)]
+    served = (context.wires.sensor == column).any(axis=0)
+    failed = np.minimum(context.fleet.margin, context.fleet.vented_pressure)[served].min()
+    if high > failed:
+        evidence.append(note("failed_by_both" if low > failed else "failed_by_higher"))
+    confidence: Confidence = "undecided" if high > failed else "confirmed"
+    context.alert_sensors("conflict", [column], confidence, evidence, "two_pressures", began)
 
 
 def _alert_silent(context: DayContext, columns: list[int], last_day: int, key: str | None = None) -> None:

@@ -1,4 +1,4 @@
-"""Faults that a sensor shows by itself: silent, stuck, or out of range."""
+"""Faults that a sensor shows by itself: silent, stuck, out of range, or at odds with itself."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -71,6 +71,13 @@ class Silence(NamedTuple):
     back: Array
 
 
+class Disputes(NamedTuple):
+    """Columns."""
+
+    today: Array
+    ended: Array
+
+
 def screen(memory: SensorMemory, table: Array, fleet: Fleet, wiring: w.Wiring, wires: w.Connections) -> Screening:
     """Which of a day's sensors cannot be believed. It changes only `memory`."""
     heard = ~np.isnan(table[w.MEAN]) & wires.expected
@@ -128,9 +135,26 @@ def _should_have_moved(memory: SensorMemory, table: Array, wires: w.Connections,
     return stuck
 
 
+def watch_conflicts(memory: SensorMemory, table: Array, wiring: w.Wiring, wires: w.Connections, day: int) -> Disputes:
+    """A conflict calls for a person if it costs a good part of the day, or may hide a loss of vacuum.
+
+    That ends with a day on which it does neither. It changes only `memory`.
+    """
+    has_conflicts = (table[w.CONFLICTS] > 0) & wires.expected
+    if not (has_conflicts.any() or memory.is_disputed.any()):
+        return Disputes(np.empty(0, np.intp), np.empty(0, np.intp))
+    memory.conflicts[has_conflicts] += table[w.CONFLICTS, has_conflicts].astype(np.int64)
+    memory.conflict_day[has_conflicts] = day
+    low, high = np.sort(table[w.CONFLICT_MIN :], axis=0)
+    matters = has_conflicts & ((table[w.CONFLICTS] >= table[w.KEPT]) | (wiring.is_pressure & (high > 2 * low)))
+    ended = memory.is_disputed & ~matters & ((table[w.KEPT] > 0) | ~wires.expected)
+    memory.is_disputed = (memory.is_disputed | matters) & ~ended
+    return Disputes(np.flatnonzero(matters), np.flatnonzero(ended))
+
+
 def watch_silence(memory: SensorMemory, table: Array, wiring: w.Wiring, wires: w.Connections, day: int) -> Silence:
     """It changes only `memory`."""
-    heard, gap = ~np.isnan(table[w.MEAN]), day - memory.heard_day
+    heard, gap = ~np.isnan(table[w.LAST_MS]), day - memory.heard_day
     memory.last_time_ms = np.fmax(memory.last_time_ms, table[w.LAST_MS])
     patience = np.maximum(_SILENT_AFTER_GAPS * memory.usual_gap_days, _DAYS_TO_ALERT)
     # An outage must not become the usual gap.

@@ -11,6 +11,7 @@ import polars as pl
 
 from viptwin.estimate.days import FOREVER, NEVER, day_date, day_number
 from viptwin.estimate.inputs.fleet import Fleet
+from viptwin.estimate.inputs.pressure_days import Gauges, settle_pressures
 from viptwin.estimate.inputs.priors import TAG_DEVIATION
 from viptwin.models.constants import MBAR, ZERO_CELSIUS, Array
 from viptwin.site.calibration import calibrations, in_force
@@ -28,9 +29,23 @@ _IN_THE_WALL = np.array([channel not in (TAG, VA_Q_CHECK) for channel in range(l
 
 # The rows of a day's table. Its columns are the sensors, and one more that is always NaN.
 MEAN, LOWEST, HIGHEST, FIRST, LAST, SWING, HOURS, FIRST_MS, LAST_MS, KEPT, SPIKES = range(11)
+CONFLICTS, CONFLICT_MIN, CONFLICT_MAX = range(11, 14)
 _SENSOR_DAYS_AT_ONCE = 16_000
 _ENDS = slice(LOWEST, HIGHEST + 1)
-_COLUMNS = ("mean", "min", "max", "first", "last", "std", "hours", "first_time_ms", "last_time_ms", "count", "spikes")
+_COLUMNS: tuple[str, ...] = (
+    "mean",
+    "min",
+    "max",
+    "first",
+    "last",
+    "std",
+    "hours",
+    "first_time_ms",
+    "last_time_ms",
+    "count",
+    "spikes",
+)
+_COLUMNS += ("conflicts", "conflict_min", "conflict_max")
 
 
 class _Quantity(NamedTuple):
@@ -150,8 +165,12 @@ class Wiring:
     def _bound_pressures(self) -> None:
         """A tag's own errors may take a reading a little below zero. Those of a va-Q-check cannot."""
         finest = np.full(self.absent + 1, np.inf)
-        np.minimum.at(finest, self._first_sensor[TAG], self._fleet.tag_deviation)
+        for channel in (TAG, VA_Q_CHECK):
+            np.minimum.at(finest, self._first_sensor[channel], self._fleet.tag_deviation)
         error = np.where(np.isnan(self.deviation), np.minimum(finest, TAG_DEVIATION), self.deviation)
+        # The error of a reading by hand is mostly a share of its value.
+        noise = np.where((self.roles == "va_q_check") & np.isnan(self.deviation), error / 10, error)
+        self._pressure_noise = np.where(self.is_pressure & np.isnan(self.switch_above), noise, np.nan)
         is_value = np.isnan(self.switch_above) & np.isnan(self.range[0])
         self.possible[0] = np.where(is_value & (self.roles == "rfid_pressure"), -3 * error, self.possible[0])
         self.possible[0, is_value & (self.roles == "va_q_check")] = 0.0
@@ -203,14 +222,34 @@ class Wiring:
             tables[:, rollups.day[rows] - first, rollups.column[rows]] = rollups.values[rows].T
             scale, offset = self.on(first).to_si
             tables[:SWING] = tables[:SWING] * scale + offset
+            tables[CONFLICT_MIN:] = tables[CONFLICT_MIN:] * scale + offset
             tables[SWING] = np.fmax(tables[SWING] * np.abs(scale), 0.0)
             # A negative scale turns the ends round.
             tables[LOWEST], tables[HIGHEST] = np.minimum(*tables[_ENDS]), np.maximum(*tables[_ENDS])
             yield first, tables.transpose(1, 0, 2)
             first = end
 
+    def _columns_of(self, rollups: pl.DataFrame) -> pl.Series:
+        return rollups["sensor"].cast(pl.String).cast(pl.Enum(self.sensors), strict=False).to_physical()
+
+    def settled(self, rollups: pl.DataFrame) -> pl.DataFrame:
+        """The rollups as the twin takes them: no day has the mean of pressures that contradict each other."""
+        if not self.is_pressure.any() or not (rollups["min"] < rollups["max"]).any():
+            return rollups
+        column = self._columns_of(rollups).cast(pl.Int32).fill_null(self.absent).to_numpy()
+        if not self.is_pressure[column].any():
+            return rollups
+        (scale, offset), day = self._calibration[:, column], rollups["day"].cast(pl.Int32).to_numpy()
+        for name, history in self._recalibrated.items():
+            for change in history[1:] if self.is_pressure[self.column[name]] else ():
+                since = (column == self.column[name]) & (day >= day_number(change.start))
+                scale[since], offset[since] = change.scale, change.offset
+        unit_scale, unit_offset = self._unit[:, column]
+        gauges = Gauges(scale * unit_scale, offset * unit_scale + unit_offset, self._pressure_noise[column])
+        return settle_pressures(rollups, gauges)
+
     def own(self, rollups: pl.DataFrame) -> Rollups:
-        column = rollups["sensor"].cast(pl.String).cast(pl.Enum(self.sensors), strict=False).to_physical()
+        column, rollups = self._columns_of(rollups), self.settled(rollups)
         frame = rollups.select(pl.col("day").cast(pl.Int32), pl.col(_COLUMNS).cast(pl.Float64), column=column)
         frame = frame.drop_nulls("column").sort("day")
         return Rollups(

@@ -83,6 +83,7 @@ export const SENSOR_STATE = {
   loose: "Loose",
   undecided: "In doubt",
   shifted: "Shifted with its logger",
+  conflict: "In conflict",
 };
 
 export const isFault = (state) => !["ok", "never_heard", "retired"].includes(state);

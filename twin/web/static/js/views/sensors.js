@@ -2,7 +2,7 @@
 
 import { get, post } from "../api.js";
 import { fill, h, setAddress } from "../dom.js";
-import { counted, fixed, listed, moment } from "../format.js";
+import { counted, day, fixed, listed, moment } from "../format.js";
 import { paged } from "../paged.js";
 import {
   badge,
@@ -73,6 +73,11 @@ async function searchable({ title, note, key, query, load, columns, none }) {
   );
 }
 
+function sensorState({ state, conflicts, last_conflict: last }) {
+  if (!conflicts) return sensorBadge(state);
+  return twoLines(sensorBadge(state), `${counted(conflicts, "value")} in conflict, last on ${day(last)}`);
+}
+
 const sensorList = (query) =>
   searchable({
     title: "Sensors in use",
@@ -84,7 +89,7 @@ const sensorList = (query) =>
         label: "Sensor",
         cell: (sensor) => twoLines(sensorLink(sensor.id), joined([roleName(sensor.role), sensor.topic])),
       },
-      { label: "State", cell: (sensor) => sensorBadge(sensor.state) },
+      { label: "State", cell: sensorState },
       lastReadingColumn,
       { label: "Serves", cell: users },
     ],
