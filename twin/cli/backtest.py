@@ -14,7 +14,7 @@ from viptwin.estimate.twin import Twin
 from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
 from viptwin.ingest.files.rollups import rollup_files
-from viptwin.records.load import load_site
+from viptwin.records.load import hand_readings, load_site
 from viptwin.site.sources import file_sources
 
 
@@ -37,7 +37,7 @@ def command(
     with Bars() as bars:
         if files:
             options = file_sources(site, file_format, allow_future=True, roles=roles)
-            rollups = rollup_files(list(files), options, twin.sensors, progress=bars("Reading"))
+            rollups = rollup_files(list(files), options, twin.sensors, None, bars("Reading"), hand_readings(site))
         else:
             from viptwin.derived.tables import ROLLUPS
             from viptwin.service.current import open_site

@@ -1,19 +1,22 @@
 """`viptwin import`."""
 
-import shlex
 from pathlib import Path
 
 import click
 
 from viptwin.cli.file_options import file_options, role_options
+from viptwin.cli.import_notes import Notes
 from viptwin.cli.options import files_argument, site_argument
 from viptwin.cli.progress import Bars
 from viptwin.cli.records import by_option
-from viptwin.cli.report_text import counted, echo, printable
+from viptwin.cli.report_text import counted, echo, printable, some
+from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.options import ColumnRoles, FileFormat, ReadOptions
 from viptwin.ingest.files.reader import describe_files, read_files
 from viptwin.ingest.files.shortfalls import with_nearest
+from viptwin.records.desk import Desk
 from viptwin.records.inspection_list import InspectionList, read_inspections
+from viptwin.records.kinds import ImportEntry
 from viptwin.records.listing import summary
 from viptwin.records.load import load_site
 from viptwin.service.archive import Archive
@@ -28,17 +31,26 @@ from viptwin.site.sources import file_sources, mqtt_sources
 @site_argument
 @files_argument
 @click.option("--dry-run", is_flag=True, help="Show what was understood, and store nothing.")
+@click.option("--replaces", metavar="IMPORT", help="The id or file name of an import that FILE corrects.")
 @by_option
 @file_options
 @role_options
 def command(
-    site_file: Path, files: tuple[Path, ...], dry_run: bool, by: str, file_format: FileFormat, roles: ColumnRoles
+    site_file: Path,
+    files: tuple[Path, ...],
+    dry_run: bool,
+    replaces: str | None,
+    by: str,
+    file_format: FileFormat,
+    roles: ColumnRoles,
 ) -> None:
     """Put logger files into the store, or a spreadsheet of inspections into the journal.
 
-    Importing a file twice changes nothing, and the service may be running. Each file's import is a record, which
-    `viptwin records --withdraw` sets aside.
+    Importing a file twice changes nothing, under any name, and the service may be running. Each file's import is a
+    record, which `viptwin records --withdraw` sets aside.
     """
+    if replaces is not None and len(files) > 1:
+        raise InputError("--replaces takes one corrected file. Import the others by themselves.")
     site = load_site(site_file)
     options = file_sources(site, file_format, roles=roles)
     found = {path: read_inspections(path, site, options.format_of(path), by) for path in files}
@@ -47,22 +59,36 @@ def command(
         _describe(site, lists, logged, options)
         return
     with Archive(site) as archive:
-        imports = Imports(archive, options, by)
+        replaced = None if replaces is None else _import_named(archive.desk, replaces)
+        imports = Imports(archive, options, by, replaced)
+        notes = Notes(site_file, archive.desk, imports)
         try:
             for listed in lists:
                 listed.check(archive.desk)
             if logged:
-                _import_readings(archive, imports, logged, options)
+                _import_readings(archive, imports, logged, options, replaced)
+                for line in notes.on_readings():
+                    echo(printable(line), err=True)
             for listed in lists:
                 imports.add_inspections(listed)
                 echo(f"Imported {counted(len(listed.entries), 'inspection')} from {printable(str(listed.path))}.")
         finally:
-            for path, id in imports.records.items():
-                undo = shlex.join(["viptwin", "records", str(site_file), "--withdraw", id])
-                echo(printable(f"To set {path} aside again: {undo}"), err=True)
+            for line in notes.on_files():
+                echo(printable(line), err=True)
         if lists and not is_serving(site.data_dir):
             with Bars() as bars:
                 load(archive, (), bars)
+
+
+def _import_named(desk: Desk, name: str) -> str:
+    imports = [record for record in desk.joined().records if isinstance(record.entry, ImportEntry)]
+    found = [record.id for record in imports if record.id == name] or [
+        record.id for record in imports if getattr(record.entry, "file", "") == Path(name).name and not record.withdrawn
+    ]
+    if len(found) != 1:
+        known = f"{len(found)} imports have that name: {some(found)}" if found else "no import has that id or name"
+        raise InputError(f"--replaces {printable(name)}: {known}. `viptwin records` lists them with their ids.")
+    return found[0]
 
 
 def _describe(site: Site, lists: list[InspectionList], logged: list[Path], options: ReadOptions) -> None:
@@ -77,10 +103,13 @@ def _describe(site: Site, lists: list[InspectionList], logged: list[Path], optio
         echo(description)
 
 
-def _import_readings(archive: Archive, imports: Imports, files: list[Path], options: ReadOptions) -> None:
+def _import_readings(
+    archive: Archive, imports: Imports, files: list[Path], options: ReadOptions, replaced: str | None
+) -> None:
     receipts = imports.receipts
+    others = archive.counted(archive.desk.trial(withdraw=[replaced]).after if replaced else None)
     with Bars() as bars:
-        batches = read_files(files, options, bars("Importing"), archive.counted().read, receipts)
+        batches = read_files(files, options, bars("Importing"), others.read, receipts)
         counts = load(archive, batches, bars, imports.write)
     store, site = archive.store.describe(), archive.desk.site
     sensors = sorted({sensor for receipt in receipts for sensor in receipt.spans})

@@ -12,7 +12,7 @@ from viptwin.estimate.state import TwinState
 from viptwin.estimate.twin import Twin
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
 from viptwin.ingest.files.rollups import rollup_files
-from viptwin.records.load import load_site
+from viptwin.records.load import hand_readings, load_site
 from viptwin.research.knowledge_text import check_out, write_knowledge
 from viptwin.research.learning import learn, require_type
 from viptwin.site.knowledge import STANDARD_SIZE_MM
@@ -47,7 +47,7 @@ def command(
         if files or (not site.store.url and not site.data_dir.exists()):
             twin = Twin(site)
             options = file_sources(site, file_format, allow_future=True, roles=roles)
-            rollups = rollup_files(list(files), options, twin.sensors, progress=bars("Reading"))
+            rollups = rollup_files(list(files), options, twin.sensors, None, bars("Reading"), hand_readings(site))
             state, _ = twin.advance(twin.start(), rollups, twin.present_day(rollups), bars("Estimating"), record=False)
         else:
             twin, state = _from_store(site, bars)

@@ -40,7 +40,7 @@ def _text(text: str, most: int) -> str:
 @click.command("records")
 @site_argument
 @click.option("--withdraw", metavar="ID", help="Withdraw this record. An import's readings are set aside.")
-@click.option("--reinstate", metavar="ID", help="Take this record's withdrawal back.")
+@click.option("--reinstate", metavar="ID", help="Take this record's withdrawal or replacement back.")
 @by_option
 @click.option("--note", default="", metavar="TEXT", callback=lambda _, __, text: _text(text, 2000), help="Why.")
 @click.option("--json", "as_json", is_flag=True, help="Give every field, as JSON.")
@@ -71,6 +71,8 @@ def _line(item: RecordItem) -> str:
     parts = [item.summary, item.note and f"“{item.note}”", item.by and f"By {item.by}."]
     if item.withdrawn:
         parts.insert(0, "SET ASIDE:" if item.kind == "import" else "WITHDRAWN:")
+    if step := getattr(item, "next_step", None):
+        parts.append(step)
     if item.problem:
         parts.append(f"It does not count: {item.problem}")
     return printable(f"{item.id}  {item.entered:%Y-%m-%d %H:%M} UTC  {' '.join(filter(None, parts))}")

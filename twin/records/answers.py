@@ -64,6 +64,10 @@ class ReadingFate(Part):
     panel: str
     fate: Literal["used", "excluded", "doubted"]
     reason: str | None = None
+    corrects: str | None = Field(
+        default=None,
+        description="A record with another value for this panel and time. Give it as `replaces` to settle that",
+    )
 
 
 class Preview(Part):

@@ -1,12 +1,12 @@
 """What differs between two reports, and what the later one made of each new hand reading."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from datetime import date
+from collections.abc import Iterator, Mapping
 
 from viptwin.records.answers import AlertChange, Preview, ReadingFate, VerdictChange
+from viptwin.records.copies import Said
 from viptwin.records.desk import Trial
-from viptwin.records.kinds import PressureEntry
+from viptwin.records.join import standing
+from viptwin.records.kinds import ImportEntry, JournalRecord, PressureEntry, Signed
 from viptwin.records.pressures import HandPressure
 from viptwin.report import Alert, PanelReport, Report
 
@@ -42,31 +42,39 @@ def _fates(before: Report, after: Report, trial: Trial, changed: set[str | None]
     panels = {panel.id: panel for panel in after.panels}
     unmoved = {panel.id: panel for panel in before.panels if panel.id not in changed}
     unsettled = [alert for alert in after.alerts if alert.kind == "sensor" or alert.confidence == "undecided"]
-    readings = trial.after.hand_readings
-    mbar = {one.id: one.entry.pressure_mbar for one in trial.after.records if isinstance(one.entry, PressureEntry)}
-    on_record: defaultdict[tuple[str, date], list[float]] = defaultdict(list)
-    for id, earlier in trial.before.hand_readings.items():
-        if id in readings and not readings[id].excluded:
-            on_record[earlier.panel, earlier.time.date()].append(mbar[id])
+    records = {record.id: record for record in trial.after.records}
+    earlier = {record.id for record in trial.before.records}
+    on_record = Said(record for record in standing(trial.after.records) if record.id in earlier)
     for place, id in enumerate(trial.ids):
-        if reading := readings.get(id):
-            doubt = (
-                _contradiction(mbar[id], on_record[reading.panel, reading.time.date()])
-                or _out_of_proportion(mbar[id], unmoved.get(reading.panel))
-                or _doubt(reading, panels[reading.panel], unsettled)
-            )
+        record, entry = records[id], records[id].entry
+        if isinstance(entry, PressureEntry) and record.withdrawn:
+            why = f"It was withdrawn{_by(record.withdrawn)}. If it is right, reinstate record {id}."
+            yield ReadingFate(entry=place, panel=entry.panel, fate="excluded", reason=why)
+        elif isinstance(entry, PressureEntry) and (reading := trial.after.hand_readings.get(id)):
+            doubt = _out_of_proportion(entry.pressure_mbar, unmoved.get(reading.panel))
+            doubt = doubt or _doubt(reading, panels[reading.panel], unsettled)
+            rivals = [other for other, agrees in on_record.at_the_time_of(entry) if not agrees]
+            if not doubt and any(getattr(other.entry, "time", None) == entry.time for other in rivals):
+                doubt = "Another value is on record for the same time, and neither counts."
+            rival = rivals[0].id if rivals and doubt else None
+            known = [records[id]] if id in earlier else _imports_of(reading, trial, records)
             fate = "excluded" if reading.excluded else "doubted" if doubt else "used"
-            yield ReadingFate(entry=place, panel=reading.panel, fate=fate, reason=reading.excluded or doubt)
+            reason = " ".join(filter(None, (reading.excluded or doubt, *map(_came_before, known[:1])))) or None
+            yield ReadingFate(entry=place, panel=reading.panel, fate=fate, reason=reason, corrects=rival)
 
 
-def _contradiction(mbar: float, same_day_mbar: list[float]) -> str | None:
-    for other in same_day_mbar:
-        if max(mbar, other) > 2 * min(mbar, other):
-            return (
-                f"{other:g} mbar is on record for the same day, and the two would be taken together. "
-                "To correct that one, withdraw it."
-            )
-    return None
+def _by(signed: Signed) -> str:
+    return f" by {signed.by}" if signed.by else ""
+
+
+def _imports_of(reading: HandPressure, trial: Trial, records: Mapping[str, JournalRecord]) -> list[JournalRecord]:
+    return [records[id] for id in sorted(trial.claims.holders(reading.sensor, reading.series) & records.keys())]
+
+
+def _came_before(record: JournalRecord) -> str:
+    how = f"imported from {record.entry.file}" if isinstance(record.entry, ImportEntry) else "entered"
+    then = f"That was set aside{_by(record.withdrawn)}." if record.withdrawn else "It counts once."
+    return f"It was already {how}{_by(record.entry)} on {record.entered:%Y-%m-%d}. {then}"
 
 
 def _out_of_proportion(mbar: float, unmoved: PanelReport | None) -> str | None:
@@ -84,7 +92,7 @@ def _doubt(reading: HandPressure, panel: PanelReport, unsettled: list[Alert]) ->
         is_ours = reading.sensor in alert.sensors or (alert.panel == panel.id and alert.kind != "sensor")
         lasts = alert.resolved is None or reading.time < alert.resolved
         # The heat flux may refute a reading only days later. That alert begins on the reading's day.
-        since = alert.began if alert.fault == "undecided" and alert.began else alert.raised.date()
+        since = alert.began if alert.fault in ("undecided", "conflict") and alert.began else alert.raised.date()
         if is_ours and lasts and since <= reading.time.date():
             return alert.evidence
     if panel.status != "vented" and (panel.last_measured is None or panel.last_measured < reading.time.date()):

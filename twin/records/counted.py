@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from viptwin.ingest.readings import DAY_MS, Readings, Series, settle
+from viptwin.ingest.readings import DAY_MS, Readings, Series, part, settle
 from viptwin.ingest.stores.base import END_OF_TIME_MS, Store, Table
-from viptwin.records.claims import Claims, part
+from viptwin.records.claims import Claims
 from viptwin.records.join import Joined
 
 FEW_SENSORS = 20  # for more, it pays to ask first which of them the store has at all
@@ -32,7 +32,10 @@ class CountedStore(Store):
     def __init__(self, store: Store, claims: Claims, joined: Joined) -> None:
         self._store, self._claims, self._withdrawn = store, claims, joined.set_aside
         self._set_aside = claims.of(joined.set_aside)
-        self._hiding = {claimed.sensor for claimed in self._set_aside}
+        self._wrong: defaultdict[str, set[tuple[int, float]]] = defaultdict(set)
+        for reading in joined.wrong_readings.values():
+            self._wrong[reading.sensor].add((reading.time_ms, reading.value))
+        self._hiding = {claimed.sensor for claimed in self._set_aside} | self._wrong.keys()
         self._by_hand: defaultdict[str, set[tuple[int, float]]] = defaultdict(set)
         for reading in joined.hand_readings.values():
             self._by_hand[reading.sensor].add((reading.time_ms, reading.value))
@@ -43,8 +46,9 @@ class CountedStore(Store):
             for record, sensor, first_ms, last_ms, count in self._set_aside
         }
         return hidden | {
-            Correction(sensor, time_ms // DAY_MS, time_ms // DAY_MS, True, f"{time_ms} {value!r}")
-            for sensor, readings in self._by_hand.items()
+            Correction(sensor, time_ms // DAY_MS, time_ms // DAY_MS, adds, f"{time_ms} {value!r}")
+            for adds, by_sensor in ((True, self._by_hand), (False, self._wrong))
+            for sensor, readings in by_sensor.items()
             for time_ms, value in readings
         }
 
@@ -83,7 +87,8 @@ class CountedStore(Store):
             series = batch[sensor]
             due = by_hand[:, 0] // DAY_MS <= series.time_ms[-1] // DAY_MS
             if sensor in self._hiding:
-                series = part(series, ~self._claims.hidden(sensor, series, self._withdrawn))
+                wrong = _series(np.array(sorted(self._wrong.get(sensor, ()))).reshape(-1, 2))
+                series = part(series, ~self._claims.hidden(sensor, series, self._withdrawn, wrong))
             if due.any():
                 series = _series(np.unique(np.vstack([np.column_stack(series), by_hand[due]]), axis=0))
                 by_hand = by_hand[~due]

@@ -1,6 +1,7 @@
 """Entering, withdrawing and listing records. Nothing is stored that the site's rules refuse."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, time, timedelta
 from hashlib import sha256
@@ -9,14 +10,16 @@ from typing import NamedTuple
 from viptwin.ingest.epoch import moment
 from viptwin.ingest.files.spelling import suggest
 from viptwin.records import kinds
-from viptwin.records.answers import EntryError, Mistake, NoSuchRecordError, RecordItem, refusal
+from viptwin.records.answers import EntryError, Mistake, RecordItem, refusal
 from viptwin.records.claims import Claims
+from viptwin.records.copies import Said, stays_withdrawn
 from viptwin.records.draft import successor_id
 from viptwin.records.join import Joined, Joiner, main_field, standing
-from viptwin.records.journal import Journal, Line, adding, changing, fold, now
+from viptwin.records.journal import Journal, Line, adding, fold, now
 from viptwin.records.kinds import Enterable, Entry, ImportEntry, JournalRecord, Signed
 from viptwin.records.listing import Listing, summary
 from viptwin.records.mistakes import MOST_MISTAKES, known_panel
+from viptwin.records.reversals import corrections, reversals, side_effects
 from viptwin.site.model import Site
 from viptwin.site.panel_names import with_panel_ids
 from viptwin.site.roles import sensor_roles
@@ -29,6 +32,7 @@ class Trial(NamedTuple):
     ids: list[str]  # of each entry's record, which may be an earlier one that says the same
     before: Joined
     after: Joined
+    claims: Claims
 
 
 class Desk:
@@ -64,47 +68,55 @@ class Desk:
 
     def items(self, ids: Sequence[str] | None = None) -> list[RecordItem]:
         """Without `ids` all of them, the newest first."""
-        joined = self.joined()
+        return self._items(self.joined(), ids)
+
+    def _items(self, joined: Joined, ids: Sequence[str] | None) -> list[RecordItem]:
         ids = [record.id for record in reversed(joined.records)] if ids is None else ids
         imports = {record.id for record in joined.records if isinstance(record.entry, ImportEntry)}
         listing = Listing(joined, self.claims.of(imports.intersection(ids)))
         return [listing.item(id) for id in ids]
 
     def add(self, entries: Sequence[Enterable], key: str | None = None) -> list[RecordItem]:
-        digest = sha256("\n".join(entry.model_dump_json() for entry in entries).encode()).hexdigest()
+        """Like each change, it makes its answer before the commit: a change that raises is not stored."""
+        digest = sha256("\n".join(map(_as_sent, entries)).encode()).hexdigest()
         with self._journal.database.writing():
             if key and (earlier := self._journal.request(key)):
                 if earlier[0] != digest:
                     raise refusal(None, "Other entries were already stored with this Idempotency-Key. Send a new key.")
-                ids = earlier[1]
-            else:
-                lines, ids, *_ = self.trial(entries)
-                self._journal.append(lines)
-                if key:
-                    self._journal.keep_request(key, digest, ids)
-        return self.items(ids)
+                return self.items(earlier[1])
+            trial = self.trial(entries)
+            items = self._items(trial.after, trial.ids)
+            self._journal.append(trial.lines)
+            if key:
+                self._journal.keep_request(key, digest, trial.ids)
+        return items
 
     def add_import(self, entry: ImportEntry, parts: Sequence[Enterable] = ()) -> str:
-        """Its id, or that of the same import if it stands already."""
+        """Its id, or that of the same import if it came before."""
         with self._journal.database.writing():
-            same = None
-            for record in standing(self._journal.records()):
-                if isinstance(record.entry, ImportEntry) and record.entry.fingerprint == entry.fingerprint:
-                    same = record.id
-            line = adding(entry)
-            lines = self.trial(parts, part_of=same or line.record).lines if parts else []
-            self._journal.append(lines if same else [line, *lines])
-        return same or line.record
+            line, same = adding(entry), _same_import(self._journal.records(), entry, parts)
+            replaced = [entry.replaces] if entry.replaces and not (same and same.id == entry.replaces) else []
+            id = same.id if same else line.record
+            if not (same and same.withdrawn):
+                who = Signed(by=entry.by, note=f"Replaced by {entry.file}"[:2000])
+                lines = self.trial(parts, replaced, who=who, part_of=id).lines if parts or replaced else []
+                self._journal.append(lines if same else [line, *lines])
+        return id
 
     def withdraw(self, id: str, who: Signed) -> RecordItem:
         with self._journal.database.writing():
-            self._journal.append(self.trial(withdraw=[id], who=who).lines)
-        return self.items([id])[0]
+            return self._carry_out(self.trial(withdraw=[id], who=who), id)
 
     def reinstate(self, id: str, who: Signed) -> RecordItem:
         with self._journal.database.writing():
-            self._journal.append(self.trial(reinstate=[id], who=who).lines)
-        return self.items([id])[0]
+            return self._carry_out(self.trial(reinstate=[id], who=who), id)
+
+    def _carry_out(self, trial: Trial, id: str) -> RecordItem:
+        (item,) = self._items(trial.after, [id])
+        if words := side_effects(id, trial.lines, trial.after, self.claims):
+            item = RecordItem(**dict(item) | {"next_step": words})
+        self._journal.append(trial.lines)
+        return item
 
     def trial(
         self,
@@ -116,9 +128,13 @@ class Desk:
     ) -> Trial:
         """Raises EntryError if an entry is wrong, or if the change would stop another record from counting."""
         before = self.joined()
-        lines = _changes(before, withdraw, reinstate, who or Signed())
+        lines = reversals(before, self.claims, withdraw, reinstate, who or Signed()) + corrections(before, entries)
         records = list(fold(before.records, lines))
-        said = {record.entry: record.id for record in standing(records) if record.id not in before.problems}
+        # Each list keeps its own rows, so that the one that corrects another outlasts it.
+        said = Said(
+            one for one in standing(records) if one.id not in before.problems and part_of in (None, one.part_of)
+        )
+        gone = Said(one for one in records if one.withdrawn and isinstance(one.entry, kinds.PressureEntry))
         places: dict[str, int] = {}
         ids, mistakes, built = [], [], self._joiner.build(before.filed, records)
         is_stale = False
@@ -132,32 +148,42 @@ class Desk:
             except EntryError as error:
                 mistakes += [mistake.model_copy(update={"entry": place}) for mistake in error.mistakes]
                 continue
-            if whole not in said or isinstance(whole, kinds.NoteEntry):
-                lines.append(line := adding(whole, part_of))
-                assert isinstance(line.body, JournalRecord)
-                records.append(line.body)
-                said[whole], places[line.record] = line.record, place
-                is_stale |= isinstance(whole, kinds.ReplacementEntry | kinds.MappingEntry | kinds.SwapEntry)
-            ids.append(said[whole])
+            if same := said.same_as(whole) or [one for one in gone.same_as(whole) if stays_withdrawn(one, whole.by)]:
+                ids.append(same[-1].id)
+                continue
+            lines.append(line := adding(whole, part_of))
+            assert isinstance(line.body, JournalRecord)
+            records.append(line.body)
+            said.add(line.body)
+            places[line.record] = place
+            ids.append(line.record)
+            is_stale |= isinstance(whole, kinds.ReplacementEntry | kinds.MappingEntry | kinds.SwapEntry)
         after = self._joiner.join(before.filed, records)
         if mistakes := mistakes + _new_mistakes(before, after, places, reinstate):
             raise EntryError(sorted(mistakes, key=lambda mistake: mistake.entry or 0)[:MOST_MISTAKES])
-        return Trial(lines, ids, before, after)
+        return Trial(lines, ids, before, after, self.claims)
 
 
-def _changes(joined: Joined, withdraw: Sequence[str], reinstate: Sequence[str], who: Signed) -> list[Line]:
-    """Doing either twice changes nothing."""
-    by_id = {record.id: record for record in joined.records}
-    for id in (*withdraw, *reinstate):
-        if id not in by_id:
-            raise NoSuchRecordError(f"There is no record “{id}”.")
-    for id in reinstate:
-        if (whole := by_id.get(by_id[id].part_of or "")) and whole.withdrawn and whole.id not in reinstate:
-            raise refusal(None, f"It is part of import {whole.id}, which is set aside. Take that back first.")
-    return [
-        *(changing(id, "withdraw", who) for id in withdraw if not by_id[id].withdrawn),
-        *(changing(id, "reinstate", who) for id in reinstate if by_id[id].withdrawn),
+def _as_sent(entry: Enterable) -> str:
+    return entry.model_dump_json(exclude=None if getattr(entry, "replaces", None) else {"replaces"})
+
+
+def _same_import(
+    records: Sequence[JournalRecord], entry: ImportEntry, parts: Sequence[Enterable]
+) -> JournalRecord | None:
+    """By its bytes, or by its entries if it is a list of them."""
+    rows: defaultdict[str | None, set[Entry]] = defaultdict(set)
+    for record in records if parts else ():
+        rows[record.part_of].add(record.entry.unsigned())
+    own = {one.model_copy(update={"by": "", "note": one.note.strip()}) for one in parts}
+    same = [
+        record
+        for record in records
+        if isinstance(record.entry, ImportEntry)
+        if record.entry.fingerprint == entry.fingerprint or (own and rows[record.id] == own)
+        if not record.withdrawn or (stays_withdrawn(record, entry.by) and not entry.replaces)
     ]
+    return min(same, key=lambda record: record.withdrawn is not None, default=None)
 
 
 def _complete(entry: Enterable, site: Site) -> Entry:

@@ -7,9 +7,9 @@ that lie off the logger's beat.
 import numpy as np
 
 from viptwin.ingest.epoch import HOUR_MS, moment
-from viptwin.ingest.readings import Series
+from viptwin.ingest.readings import Series, part
 from viptwin.ingest.stores.base import Store
-from viptwin.records.claims import Claims, part
+from viptwin.records.claims import Claims
 from viptwin.records.journal import Journal, adding
 from viptwin.records.kinds import ReadingEntry
 from viptwin.site.calibration import calibration

@@ -1,15 +1,15 @@
 """The one place where the site file and the journal become the site that the twin sees."""
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import islice
 
 from viptwin.records.answers import EntryError, Mistake
 from viptwin.records.draft import SITE_KINDS, Draft, with_sensor
 from viptwin.records.journal import FILE_NAME, Journal
-from viptwin.records.kinds import ImportEntry, JournalRecord, PressureEntry, ReadingEntry
+from viptwin.records.kinds import ImportEntry, InspectionEntry, JournalRecord, PressureEntry, ReadingEntry
 from viptwin.records.pressures import HandPressure, Pressures
 from viptwin.site.checks import find_problems
 from viptwin.site.model import Site
@@ -26,6 +26,7 @@ class Joined:
     site: Site
     problems: Problems  # of the records that stand but cannot count, since the site contradicts them
     hand_readings: Mapping[str, HandPressure]  # by record
+    wrong_readings: Mapping[str, HandPressure]  # withdrawn one by one, so that no import of them counts either
     set_aside: frozenset[str]  # the withdrawn records whose readings lie in the store
 
     @property
@@ -62,7 +63,12 @@ class Built:
             self.problems |= found
             records = [record for record in records if record.id not in found]
         self.pressures = Pressures(self.site)
-        self.placed: dict[str, HandPressure] = {}
+        self._placed: dict[str, HandPressure] = {}
+
+    def place(self, id: str, entry: PressureEntry) -> HandPressure:
+        if id not in self._placed:
+            self._placed[id] = self.pressures.place(entry)
+        return self._placed[id]
 
     def _errors(self, site: Site) -> list[SiteProblem]:
         """Those that the file does not have by itself."""
@@ -95,6 +101,10 @@ def main_field(record: JournalRecord) -> str | None:
     return next((name for name in ("sensor", "date") if hasattr(record.entry, name)), None)
 
 
+def _once(record: JournalRecord) -> Hashable:
+    return record.entry.unsigned() if isinstance(record.entry, InspectionEntry) else record.id
+
+
 class Joiner:
     """It remembers its last sites, so that notes and hand readings cost no check of the whole."""
 
@@ -103,6 +113,8 @@ class Joiner:
 
     def build(self, filed: Site, records: Sequence[JournalRecord]) -> Built:
         own = [record for record in standing(records) if isinstance(record.entry, SITE_KINDS)]
+        # Two lists may hold one inspection, which counts once.
+        own = list({_once(record): record for record in own}.values())
         ids = [record.id for record in own]
         built = next((one for one in self._recent if one.filed is filed and one.ids == ids), None) or Built(filed, own)
         self._recent = [built, *(one for one in self._recent if one is not built)][:2]
@@ -114,11 +126,14 @@ class Joiner:
         for record in standing(records):
             if isinstance(record.entry, PressureEntry):
                 try:
-                    if record.id not in built.placed:
-                        built.placed[record.id] = built.pressures.place(record.entry)
-                    readings[record.id] = built.placed[record.id]
+                    readings[record.id] = built.place(record.id, record.entry)
                 except EntryError as error:
                     problems[record.id] = error.mistakes
+        wrong = {}
+        for record in records:
+            if isinstance(record.entry, PressureEntry) and record.withdrawn and not record.withdrawn.along_with:
+                with suppress(EntryError):
+                    wrong[record.id] = built.place(record.id, record.entry)
         site = built.site
         if lacking := [reading for reading in readings.values() if reading.is_new_sensor]:
             panels = {panel.id: panel for panel in site.panels}
@@ -126,7 +141,7 @@ class Joiner:
                 panels[reading.panel] = with_sensor(panels[reading.panel], reading.role, reading.sensor)
             site = site.with_records(panels=tuple(panels.values()))
         aside = (one.id for one in records if one.withdrawn and isinstance(one.entry, ImportEntry | ReadingEntry))
-        return Joined(filed, records, site, problems, readings, frozenset(aside))
+        return Joined(filed, records, site, problems, readings, wrong, frozenset(aside))
 
 
 def read_joined(site: Site) -> Joined:

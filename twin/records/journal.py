@@ -13,7 +13,7 @@ from viptwin.ingest.errors import DamagedError
 from viptwin.records.kinds import Entry, JournalRecord, Signed, Withdrawal
 
 FILE_NAME = "journal.sqlite3"
-VERSION = 1
+VERSION = 2  # version 1 has the same tables, and its lines lack `replaces` and `along_with`
 # A restore may renumber the lines, so a record goes by an id of its own. `claims` is claims.py's.
 _SCHEMA = """
 CREATE TABLE lines (number INTEGER PRIMARY KEY, record TEXT NOT NULL, action TEXT NOT NULL, body TEXT NOT NULL);
@@ -47,8 +47,8 @@ def adding(entry: Entry, part_of: str | None = None) -> Line:
     return Line(id, "add", JournalRecord(id=id, entered=now(), entry=entry, part_of=part_of))
 
 
-def changing(id: str, action: Action, who: Signed) -> Line:
-    return Line(id, action, Withdrawal(time=now(), by=who.by.strip(), note=who.note.strip()))
+def changing(id: str, action: Action, who: Signed, along_with: str | None = None) -> Line:
+    return Line(id, action, Withdrawal(time=now(), by=who.by.strip(), note=who.note.strip(), along_with=along_with))
 
 
 def fold(records: Iterable[JournalRecord], lines: Iterable[Line]) -> tuple[JournalRecord, ...]:
@@ -108,6 +108,7 @@ class Journal:
         rows = [(id, action, body.model_dump_json(exclude_none=True)) for id, action, body in lines]
         with self.database.using() as database:
             database.executemany("INSERT INTO lines (record, action, body) VALUES (?, ?, ?)", rows)
+            database.execute(f"PRAGMA user_version = {VERSION}")
 
     def request(self, key: str) -> tuple[str, list[str]] | None:
         """The digest of the request that came with this key, and the ids of its records."""

@@ -1,7 +1,7 @@
 """What can be entered in the journal, and a record as the journal keeps it."""
 
 import datetime
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AwareDatetime, Field
 
@@ -21,6 +21,9 @@ class Signed(Section):
     by: Name = ""
     note: Remark = ""
 
+    def unsigned(self) -> Self:
+        return self.model_copy(update={"by": ""})
+
 
 class PressureEntry(Signed):
     """A pressure read by hand. The panel needs no sensor."""
@@ -32,6 +35,7 @@ class PressureEntry(Signed):
     )
     time: AwareDatetime | None = Field(default=None, description="With a UTC offset. Without a time, now")
     instrument: PressureRole | None = Field(default=None, description="Needed only if the panel has both")
+    replaces: Id | None = Field(default=None, description="The id of a pressure that this corrects. It is withdrawn")
 
 
 class InspectionEntry(Signed, Inspection):
@@ -91,6 +95,7 @@ class ImportEntry(Signed):
     kind: Literal["import"] = "import"
     file: str
     fingerprint: str  # of its bytes, and of how they were read
+    replaces: str | None = None  # the import that it corrects
 
 
 class ReadingEntry(Signed):
@@ -120,6 +125,7 @@ Entry = Annotated[Enterable | ImportEntry | ReadingEntry, Field(discriminator="k
 
 class Withdrawal(Signed):
     time: AwareDatetime
+    along_with: str | None = Field(default=None, description="The record whose change took this one with it")
 
 
 class JournalRecord(Section):

@@ -4,6 +4,7 @@ import logging
 import os
 from pathlib import Path
 
+from viptwin.ingest.readings import Readings, gathered
 from viptwin.site.load import load_site_file
 from viptwin.site.model import Site
 
@@ -24,3 +25,12 @@ def load_site(path: str | os.PathLike[str]) -> Site:
     if trouble := joined.trouble:
         _log.warning("%s", trouble)
     return joined.site
+
+
+def hand_readings(site: Site) -> Readings:
+    """The journal's pressures, for a command that takes its other readings from files."""
+    if not os.access(site.data_dir, os.F_OK):
+        return {}
+    from viptwin.records.join import read_joined
+
+    return dict(gathered({one.sensor: one.series} for one in read_joined(site).hand_readings.values()))

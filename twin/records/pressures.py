@@ -4,7 +4,10 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from viptwin.ingest.limits import SENSOR_ID_CHARACTERS
+from viptwin.ingest.readings import Series
 from viptwin.records.answers import refusal
 from viptwin.records.kinds import PressureEntry
 from viptwin.records.mistakes import known_panel
@@ -31,6 +34,10 @@ class HandPressure(NamedTuple):
     @property
     def time_ms(self) -> int:
         return round(self.time.timestamp() * 1000)
+
+    @property
+    def series(self) -> Series:
+        return Series(np.array([self.time_ms]), np.array([self.value]))
 
 
 def instruments(site: Site, panel: Panel, day: date) -> dict[PressureRole, str]:
@@ -76,8 +83,9 @@ class Pressures:
         assert when and role
         # A panel is often read and then replaced on one day, all of which belongs to the new panel.
         self._require_in_life(panel, when, timedelta(days=1))
-        if panel.removed:
-            when = min(when, _midnight(panel.removed) - timedelta(seconds=1))
+        if panel.removed and when >= (end := _midnight(panel.removed)):
+            # The day shrinks into the second before it, so that two readings of it do not get one time.
+            when = end - timedelta(seconds=1) + timedelta(milliseconds=(when - end) // timedelta(days=0.001))
         site, day, is_new = self._site, when.date(), False
         if sensor := sensors_on(site, [panel], day)[panel.id][role]:
             if site.sensors.get(sensor, Sensor()).switch_above is not None:

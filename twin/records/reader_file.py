@@ -5,11 +5,12 @@ from datetime import datetime
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 
+from viptwin.ingest.conflicts import standing
 from viptwin.ingest.database import disk_errors
 from viptwin.ingest.epoch import moment
 from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.reader import file_batches, open_files
-from viptwin.ingest.readings import Series, merge
+from viptwin.ingest.readings import Series, gathered, in_order, part
 from viptwin.records.answers import UnderstoodFile, refusal
 from viptwin.records.kinds import MOST_ENTRIES, MOST_MBAR, PressureEntry
 from viptwin.records.pressures import instruments
@@ -67,9 +68,17 @@ def _read(site: Site, name: str, content: bytes, settings: Files) -> tuple[dict[
 
         try:
             (file,) = files = open_files([path], options)
-            return merge(file_batches(file, files, None)), [as_named(problem) for problem in file.problems()]
+            readings = {sensor: _distinct(series) for sensor, series in gathered(file_batches(file, files, None))}
+            return readings, [as_named(problem) for problem in file.problems()]
         except InputError as error:
             raise refusal("content", as_named(error)) from None
+
+
+def _distinct(series: Series) -> Series:
+    """Both sides of a conflict are entries, for the person to choose between."""
+    series = in_order(series)
+    counts, conflicts = standing(*series)
+    return part(series, counts | conflicts)
 
 
 def _users(site: Site) -> dict[str, list[Panel]]:

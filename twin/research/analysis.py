@@ -19,7 +19,7 @@ from viptwin.ingest.files.frames import Frame, as_table, is_frame
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
 from viptwin.ingest.files.rollups import rollup_files
 from viptwin.ingest.readings import DAY_MS
-from viptwin.records.load import load_site
+from viptwin.records.load import hand_readings, load_site
 from viptwin.report import Report
 from viptwin.site.model import Site
 from viptwin.site.sources import file_sources
@@ -87,7 +87,8 @@ def run_twin(
     if not isinstance(site, Site):
         site = load_site(site)
     paths, frames = _paths_and_frames(files)
-    if not paths and not site.inspections:
+    by_hand = hand_readings(site)
+    if not (paths or site.inspections or by_hand):
         raise InputError("Name at least one logger file. Only a site with [[inspections]] needs none.")
     until_ms = None if as_of is None else end_ms(as_of, site.site.timezone)
     options = replace(file_sources(site, file_format, allow_future=True, roles=roles), frames=frames)
@@ -97,7 +98,7 @@ def run_twin(
             update={"inspections": tuple(seen for seen in site.inspections if seen.date <= last_day)}
         )
     twin = Twin(site)
-    rollups = rollup_files(paths, options, twin.sensors, until_ms, _stage(progress, "Reading"))
+    rollups = rollup_files(paths, options, twin.sensors, until_ms, _stage(progress, "Reading"), by_hand)
     present = twin.present_day(rollups, last_day)
     state, rows = twin.advance(twin.start(), rollups, present, _stage(progress, "Estimating"), record=with_history)
     return Analysed(site, rollups, rows, twin.assess(state))

@@ -106,9 +106,9 @@ def test_an_import_is_set_aside_without_the_readings_that_came_another_way(archi
     assert values(archive.counted(), "renamed") == [20, 70, 71]
     assert values(archive.counted(), "ti") == [20, 70, 71, 22]
     assert archive.counted().sensors() == ["renamed", "ti"]
-    assert values(archive.store, "ti") == [20, 70, 71, 72, 73]
+    assert next(archive.store.read(["ti"], losers=True))["ti"].value.tolist() == [20, 70, 71, 22, 72, 73]
     archive.desk.reinstate(wrong, ANNA)
-    assert values(archive.counted(), "ti") == [20, 70, 71, 72, 73]
+    assert values(archive.counted(), "ti") == [20, 70, 71, 73]
 
 
 def test_the_commands_import_logger_files_and_inspections_and_set_them_aside(hall, site_file, tmp_path):

@@ -18,9 +18,9 @@ function reversal({ id, withdrawn, summary }) {
   const key = `${action} ${id}`;
   function save(values, element, isConfirmed) {
     async function store(changes) {
-      await send(signature(values));
+      const { next_step: besides } = await send(signature(values));
       element.reset();
-      tell(h("p", h("strong", `${done}. `), summary), changes);
+      tell(h("p", h("strong", `${done}. `), summary, besides && ` ${besides}`), changes);
     }
     return askFirst(proposal, { isConfirmed, yes: `Yes, ${action.toLowerCase()} it`, store });
   }

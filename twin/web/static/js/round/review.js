@@ -36,11 +36,15 @@ async function rows(round, go, found, mistakes) {
       .filter(({ panel }) => alerted.has(panel))
       .map(({ entry }) => [entry, h("p.caveat", "It changes an alert.")]),
     ...(found?.readings ?? [])
-      .filter(({ fate }) => fate !== "used")
-      .map((one) => [one.entry, h("p.caveat", fateWords(one))]),
+      .filter(({ reason }) => reason)
+      .map((one) => [one.entry, h(one.fate === "used" ? "p.note" : "p.caveat", fateWords(one))]),
     ...mistakes.map(({ entry, message }) => [entry, h("p.mistake", message)]),
   ]);
-  const order = [...round.entries.keys()].sort((a, b) => remarks.has(b) - remarks.has(a));
+  const corrected = new Map(found?.readings.map(({ entry, corrects }) => [entry, corrects]));
+  const plain = found?.readings.filter(({ fate, panel }) => fate === "used" && !alerted.has(panel));
+  const isPlain = new Set(plain?.map(({ entry }) => entry));
+  const needsLook = (index) => Boolean(round.entries[index].replaces) || (remarks.has(index) && !isPlain.has(index));
+  const order = [...round.entries.keys()].sort((a, b) => needsLook(b) - needsLook(a));
   function row(index) {
     const entry = round.entries[index];
     const button = (label, change) =>
@@ -59,6 +63,7 @@ async function rows(round, go, found, mistakes) {
         "div",
         h("p", h("strong", entry.panel), " ", reading(entry.pressure_mbar, "mbar")),
         h("small", moment(entry.time)),
+        entry.replaces && h("p.note", "It replaces the earlier value, which will be withdrawn."),
         remarks.get(index),
       ),
       h(
@@ -68,6 +73,10 @@ async function rows(round, go, found, mistakes) {
             step: "walk",
             reviewsNext: true,
             at: round.panels.findIndex(({ id }) => id === entry.panel),
+          })),
+        corrected.get(index) &&
+          button("Replace the earlier", () => ({
+            entries: round.entries.with(index, { ...entry, replaces: corrected.get(index) }),
           })),
         button("Remove", () => ({ entries: round.entries.toSpliced(index, 1) })),
       ),
@@ -125,10 +134,12 @@ export async function review(round, go, done) {
       entries,
     );
     dropRound();
+    const withdrawn = saved.items.filter((item) => item.withdrawn).length;
     done(
       card(
-        `${counted(saved.total, "reading is", "readings are")} stored`,
+        `${counted(saved.total - withdrawn, "reading is", "readings are")} stored`,
         null,
+        withdrawn > 0 && h("p.caveat", `${counted(withdrawn, "reading stays", "readings stay")} withdrawn.`),
         h("h3", "What changed"),
         changes(),
         leftOut(round),
