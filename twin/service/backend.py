@@ -1,5 +1,6 @@
 """The running service, as the page and the HTTP API see it."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime
@@ -17,9 +18,11 @@ from viptwin.ingest.errors import DamagedError, UnavailableError
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.pipeline import Pipeline
 from viptwin.ingest.readings import DAY_MS, Series, Values, merge
+from viptwin.records.join import Joined
 from viptwin.report import Report, YearFailures
 from viptwin.service.archive import Archive
 from viptwin.service.desk import ServiceDesk
+from viptwin.service.in_step import wait_for_the_twin
 from viptwin.service.schedule import UpdateSchedule
 from viptwin.service.update import Snapshot
 from viptwin.site.model import Site
@@ -33,6 +36,9 @@ from viptwin.web.backend import (
     UnknownSensor,
 )
 from viptwin.web.set_aside import SetAsideList, as_shown
+
+REPORT_WAIT_S = 5.0
+INBOX_WAIT_S = 2.0  # a busy site's inbox may never be empty
 
 
 class ServiceBackend(Backend):
@@ -49,6 +55,7 @@ class ServiceBackend(Backend):
         self._archive, self._inbox, self._dispatcher, self._schedule = archive, inbox, dispatcher, schedule
         self._pipeline, self._health, self._site_file = pipeline, health, site_file
         self._set_aside = SetAsideList(inbox)
+        self._awaited: tuple[Joined | None, float] = None, 0.0
         self.records = ServiceDesk(archive, schedule)
 
     @property
@@ -67,6 +74,13 @@ class ServiceBackend(Backend):
         return self._site_file()
 
     def report(self) -> Report | None:
+        """After an entry it waits for the update, but not for a long replay: the page must stay alive meanwhile."""
+        with suppress(DamagedError, UnavailableError):
+            joined = self._archive.desk.joined()
+            if self._awaited[0] is not joined:
+                self._awaited = joined, time.monotonic() + REPORT_WAIT_S
+            while self._schedule.snapshot and not self._is_current() and time.monotonic() < self._awaited[1]:
+                time.sleep(0.02)
         snapshot = self._schedule.snapshot
         return snapshot.report if snapshot else None
 
@@ -94,7 +108,9 @@ class ServiceBackend(Backend):
         )
 
     def rollups(self, sensors: Sequence[str], start: date, end: date) -> pl.DataFrame:
-        return self._archive.store.read_table(tables.ROLLUPS, sensors, midnight_ms(start), midnight_ms(end) + DAY_MS)
+        rows = self._archive.store.read_table(tables.ROLLUPS, sensors, midnight_ms(start), midnight_ms(end) + DAY_MS)
+        snapshot = self._schedule.snapshot
+        return snapshot.model.twin.wiring.settled(rows) if snapshot else rows
 
     def spans(self) -> Mapping[str, tuple[int, int]]:
         return self._archive.change_log.spans_ms()
@@ -105,9 +121,7 @@ class ServiceBackend(Backend):
     def last_readings(self, sensors: Sequence[str]) -> Mapping[str, tuple[int, float]]:
         spans = self.spans()
         batches = read_since(self._archive.counted(), {name: spans[name][1] for name in sensors if name in spans})
-        return {
-            name: (int(time_ms[-1]), float(value[-1])) for batch in batches for name, (time_ms, value) in batch.items()
-        }
+        return {name: (int(time_ms[-1]), float(value[-1])) for name, (time_ms, value) in merge(batches).items()}
 
     def last_topic(self, sensor: str) -> str | None:
         return self._pipeline.topics.get(sensor)
@@ -137,9 +151,25 @@ class ServiceBackend(Backend):
     def dataset(self, selection: Selection, go_on: Callable[[], None]) -> Dataset:
         from viptwin.export.package import zip_dataset
 
+        def is_ready() -> bool:
+            go_on()
+            self._schedule.hurry()
+            if not (is_current := self._is_current()) and (problem := self._schedule.job.part().problem):
+                raise UnavailableError(f"The twin has not taken in the latest entries. {problem}")
+            return is_current
+
+        self._snapshot()
+        deadline = time.monotonic() + INBOX_WAIT_S
+        with suppress(DamagedError):
+            while self._inbox.pending() and time.monotonic() < deadline:
+                time.sleep(0.02)
+        wait_for_the_twin(self._archive, is_ready)
         snapshot = self._snapshot()
         site, store, report = snapshot.joined.site, self._archive.counted(snapshot.joined), snapshot.report
         return zip_dataset(site, store, report, selection, lambda stage: lambda done, total: go_on())
+
+    def _is_current(self) -> bool:
+        return self._snapshot().joined is self._archive.desk.joined()
 
     def _snapshot(self) -> Snapshot:
         if (snapshot := self._schedule.snapshot) is None:

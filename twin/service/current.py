@@ -18,6 +18,7 @@ from viptwin.service import replay
 from viptwin.service.archive import Archive
 from viptwin.service.change_log import LAST_DAY, Period, join_periods
 from viptwin.service.horizon import horizon_day, present_day
+from viptwin.service.in_step import wait_for_the_twin
 from viptwin.service.locks import is_serving, lock
 from viptwin.service.site_twin import SiteTwin
 from viptwin.service.update import Stages, Updater, unwatched
@@ -29,6 +30,7 @@ from viptwin.site.model import Site
 def open_site(path: str | PathLike[str], stages: Stages = unwatched) -> Iterator[tuple[Site, Store, Report]]:
     """A site with its records, its open store as the twin reads it, and the report on those readings."""
     with Archive(load_site_file(Path(path))) as archive:
+        wait_for_the_twin(archive)
         joined, report = _current(archive, stages)
         yield joined.site, archive.counted(joined), report
 
