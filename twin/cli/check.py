@@ -1,6 +1,7 @@
 """`viptwin check`."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -132,7 +133,8 @@ def _page(site: Site) -> Verdict:
     is_running = is_serving(site.data_dir)
     if not is_running:
         require_free_port(host, port, "Change `host` or `port` under [web].")
-    if not is_loopback(host) and not (site.alerts.page_url or "").startswith("https:"):
+    reached_on = os.environ.get("VIPTWIN_WEB_PUBLISHED_ON") or host  # a container's port is open only where Docker says
+    if not is_loopback(reached_on) and not (site.alerts.page_url or "").startswith("https:"):
         risks.append(
             "Another machine that uses this port sends the token and gets the data unencrypted. Put a TLS proxy in "
             "front, let only that reach the port, and give its https:// address as `page_url` under [alerts]."
