@@ -1,9 +1,10 @@
 """The fault run: nothing lost, nothing doubled.
 
-    python -m benchmarks.faults [--faults 100] [--seed 1] [--influxdb2]
+    python -m benchmarks.faults [--faults 100] [--seed 1] [--influxdb2] [--embedded]
 
 A simulated building's numbered messages go at QoS 1 through Mosquitto to `viptwin serve` and InfluxDB, while faults
-strike. The same messages then go through an undisturbed run, and the two are compared.
+strike. The same messages then go through an undisturbed run, and the two are compared. With --embedded they
+go to the service's own broker, and the faults that only Mosquitto can have are left out.
 """
 
 import argparse
@@ -22,7 +23,7 @@ import numpy as np
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from benchmarks.strikes import KINDS, MORE_KINDS, PATIENCE_S, Strikes
+from benchmarks.strikes import KINDS, MORE_KINDS, MOSQUITTO_KINDS, PATIENCE_S, Strikes
 from tests.ingest.stores.influxdb2_answers import TOKEN
 from tests.ingest.stores.influxdb2_mock import InfluxDB2Mock
 from tests.servers import InfluxDB, Mosquitto, wait_for
@@ -83,24 +84,36 @@ class Publisher:
 
 
 def run(
-    folder, simulation, faults, seed, influxdb, bucket, more_settings="", afterwards=lambda report: None, kinds=KINDS
+    folder,
+    simulation,
+    faults,
+    seed,
+    influxdb,
+    bucket,
+    more_settings="",
+    afterwards=lambda report: None,
+    kinds=KINDS,
+    is_embedded=False,
 ):
     """Each fault strikes and ends while messages flow. The next may come before the service has recovered."""
     rng = random.Random(seed)
+    kinds = [kind for kind in kinds if not (is_embedded and kind in MOSQUITTO_KINDS)]
     kinds = rng.sample(kinds * -(-faults // len(kinds)), faults)
     history = numbered_history(simulation)
     messages = list(payloads(history, times_per_message=1))
     shares = iter(np.array_split(np.array(messages, dtype=object), 2 * faults + 1))
 
     with ExitStack() as running:
-        broker = running.enter_context(Mosquitto(folder / "mosquitto"))
+        broker = None if is_embedded else running.enter_context(Mosquitto(folder / "mosquitto"))
         site_file = folder / "site.toml"
-        site_file.write_text(simulation.site_file(settings(broker.url, influxdb.url, bucket) + more_settings))
+        site_file.write_text(
+            simulation.site_file(settings(broker and broker.url, influxdb.url, bucket) + more_settings)
+        )
         site = load_site(site_file)
         clock = Clock(folder / "clock")
         service = running.enter_context(Running("serve", site_file, port=site.web.port, program=clock.program()))
         service.wait_until_sound()
-        publisher = Publisher(broker.port)
+        publisher = Publisher(broker.port if broker else site.mqtt.listening_port)
         running.callback(publisher.close)
 
         strikes = Strikes(site_file, service, broker, influxdb, clock)
@@ -148,6 +161,7 @@ def main():
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--influxdb2", action="store_true", help="go through the stand-in for InfluxDB 2")
+    parser.add_argument("--embedded", action="store_true", help="use the embedded broker in place of Mosquitto")
     options = parser.parse_args()
     simulation = Simulation(datetime.now(UTC), years=3)
     outcomes = []
@@ -174,6 +188,7 @@ def main():
                 alerts,
                 until_told,
                 KINDS + MORE_KINDS,
+                options.embedded,
             )
         outcomes.append(outcome)
         print(f"{faults} faults in {time.monotonic() - started:.0f} s: {dict(outcome.faults)}")

@@ -26,6 +26,7 @@ MORE_KINDS = (
     "take the client id",
     "kill a backup",
 )
+MOSQUITTO_KINDS = ("restart the broker", "take the client id")
 PATIENCE_S = 200
 
 

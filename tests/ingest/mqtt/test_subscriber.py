@@ -8,7 +8,7 @@ import time
 import pytest
 import trustme
 
-from tests.ingest.live import TOPIC, expected, numbered, running
+from tests.ingest.live import TOPIC, expected, listeners, numbered, running
 from tests.ingest.samples import T0, stored
 from tests.servers import Mosquitto, free_port, program, wait_for
 from viptwin.ingest.decoders.sources import Source, SourceMap
@@ -40,6 +40,14 @@ def test_the_session_outlasts_our_absence_and_the_brokers_restarts(tmp_path, mos
         mosquitto.start()
         mosquitto.publish(TOPIC, numbered(3000, 3100))
         wait_for(lambda: stored(live.store, losers=True) == expected(3100) and not live.problem("broker"))
+
+
+def test_a_new_topic_is_followed_on_the_same_connection(tmp_path, mosquitto):
+    with running(tmp_path, Broker(mosquitto.url)) as live:
+        connections = listeners()[0].net_connections()
+        live.pipeline.follow(SourceMap("hall", sources=[Source("q", "room/d")]))
+        wait_for(lambda: mosquitto.publish("room/d", numbered(0, 1)) or stored(live.store) == expected(1))
+        assert listeners()[0].net_connections() == connections
 
 
 def test_a_broker_that_forgot_the_session_is_reported_and_subscribed_to_again(tmp_path, mosquitto, caplog):

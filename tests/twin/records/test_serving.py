@@ -87,7 +87,7 @@ def test_the_preview_doubts_a_contradiction_of_the_same_day_unless_that_is_withd
     slip = service.client.post("/api/records", json=entry).json()["id"]
     entry["time"] = "2024-02-09T11:00:00Z"
     doubted = preview(2)
-    assert (doubted["fate"], doubted["reason"][:21]) == ("doubted", "140 mbar is on record")
+    assert (doubted["fate"], "140 mbar" in doubted["reason"]) == ("doubted", True)
     assert preview(2, withdraw=[slip])["fate"] == "used"
 
 

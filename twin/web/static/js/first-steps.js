@@ -8,14 +8,15 @@ import { card, sensorLink, someOf } from "./parts.js";
 const EXAMPLES = { heat_flux: 4.1, t_inner: 20.5, t_outer: 3.2, rh_inner: 45, rh_outer: 80 };
 const quoted = (text) => `'${text.replaceAll("'", `'\\''`)}'`;
 
-function command(broker, topic, sensors) {
+function command(broker, topic, sensors, needsLogin) {
   const { protocol, host } = new URL(broker ?? "mqtt://127.0.0.1");
   const payload = JSON.stringify(Object.fromEntries(sensors.map(({ id, role }) => [id, EXAMPLES[role] ?? 1.5])));
-  return `mosquitto_pub -q 1 -L ${quoted(`${protocol}//${broker ? host : "HOST:PORT"}/${topic}`)} -m ${quoted(payload)}`;
+  const login = needsLogin ? " --cafile CA_FILE -u logger-1 -P PASSWORD" : "";
+  return `mosquitto_pub -q 1${login} -L ${quoted(`${protocol}//${broker ? host : "HOST:PORT"}/${topic}`)} -m ${quoted(payload)}`;
 }
 
 export async function firstSteps({ site, strays }) {
-  const { broker, is_embedded: isEmbedded, sensors, unknown } = await get("page/start");
+  const { broker, is_embedded: isEmbedded, needs_login: needsLogin, sensors, unknown } = await get("page/start");
   const topic = `viptwin/${site.id}/logger-1`;
   const sensorsView = h("a", { href: "#/sensors" }, "Sensors");
   const steps = [
@@ -33,13 +34,26 @@ export async function firstSteps({ site, strays }) {
         sensorsView,
         " gives the reason.",
       ),
+    needsLogin &&
+      h(
+        "li",
+        "Give each device a login with ",
+        h("code", "viptwin device add site.toml logger-1"),
+        ", which prints its password and CA file.",
+      ),
     h(
       "li",
       "Publish readings by MQTT to ",
       broker ? h("code", broker) : "the address in the service’s log",
-      isEmbedded && ", which only the service’s own machine reaches",
+      isEmbedded &&
+        !needsLogin && [
+          ", which only the service’s own machine reaches until you set ",
+          h("code", 'host = "0.0.0.0"'),
+          " under ",
+          h("code", "[mqtt]"),
+        ],
       ". Put real values in place of these, for a reading stays in the record.",
-      h("pre", command(broker, topic, sensors.length ? sensors : [{ id: "SENSOR-ID" }])),
+      h("pre", command(broker, topic, sensors.length ? sensors : [{ id: "SENSOR-ID" }], needsLogin)),
     ),
     h("li", "Or load logger files with ", h("code", "viptwin import"), "."),
     h("li", "Then check the wiring under ", h("a", { href: "#/commission" }, "Commission"), "."),
