@@ -27,8 +27,9 @@ CREATE TABLE authorities (id TEXT PRIMARY KEY, made_ms INTEGER, certificate BLOB
 """
 LAYOUT = DatabaseLayout(FORMAT_VERSION, SCHEMA)
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
-# Lighter than the library's default, since all of a building's devices log in at once after a restart.
 _HASHER = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
+# No speed of guessing finds 96 random bits, and all of a building's devices log in at once after a restart.
+_QUICK_HASHER = PasswordHasher(time_cost=1, memory_cost=256, parallelism=1)
 
 
 class Login(NamedTuple):
@@ -64,17 +65,20 @@ class Devices:
                 path.chmod(0o600)
         self.database = Database(path, LAYOUT)
 
-    def add(self, name: str, password: bytes, topics: Sequence[str] = (), reads_alerts: bool = False) -> None:
+    def add(self, name: str, password: bytes | None, topics: Sequence[str] = (), reads_alerts: bool = False) -> bytes:
+        """Returns the password, which it makes if none is given."""
         if not NAME.fullmatch(name):
             raise InputError(
                 f"{shown(name)} cannot name a device. Use up to 64 of the letters A to Z, digits, dots, - and _, "
                 "and begin with a letter or a digit."
             )
-        row = (secrets.token_hex(16), name, _now_ms(), _HASHER.hash(password), orjson.dumps(topics), reads_alerts)
+        hasher, password = (_HASHER, password) if password else (_QUICK_HASHER, secrets.token_hex(12).encode())
+        row = (secrets.token_hex(16), name, _now_ms(), hasher.hash(password), orjson.dumps(topics), reads_alerts)
         with self.database.writing() as connection:
             if any(login.name == name for login in self.logins()):
                 raise InputError(f"There is a device {name} already. To give it a new password, remove it first.")
             connection.execute("INSERT INTO logins VALUES (?,?,?,?,?,?)", row)
+        return password
 
     def remove(self, name: str) -> None:
         with self.database.writing() as connection:

@@ -2,6 +2,7 @@
 
 import re
 import socket
+from collections.abc import Sequence
 
 
 def credentials_prefix(broker: str) -> str:
@@ -9,7 +10,8 @@ def credentials_prefix(broker: str) -> str:
     return f"VIPTWIN_MQTT_{re.sub('[^A-Z0-9]', '_', broker.upper())}_" if broker else "VIPTWIN_MQTT_"
 
 
-def dial_url(host: str, port: int, has_tls: bool) -> str:
-    """Of a broker that listens on `host`."""
-    name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    return f"{'mqtts' if has_tls else 'mqtt'}://{name}:{port}"
+def dial_url(host: str, port: int, has_tls: bool, names: Sequence[str]) -> str:
+    """Of a broker that listens on `host`. In a container, only its `names` mean anything to a device."""
+    if host in ("0.0.0.0", "::"):
+        host = names[0] if names else socket.gethostname()
+    return f"{'mqtts' if has_tls else 'mqtt'}://{f'[{host}]' if ':' in host else host}:{port}"

@@ -1,6 +1,5 @@
 """`viptwin device`."""
 
-import secrets
 import sys
 from pathlib import Path
 
@@ -44,10 +43,10 @@ def add(
         topics = tuple(map(topic_filter, topics))
     except ValueError as error:
         raise InputError(f"--topic: {error}") from None
-    password = _given_password() if password_stdin else secrets.token_hex(12)  # some loggers take only 32 characters
+    given = _given_password().encode() if password_stdin else None
     with Devices(site.data_dir) as devices:
         ca_file = site.mqtt.ca_file if site.mqtt.cert_file else OwnCertificate(devices).ca_file
-        devices.add(name, password.encode(), topics, read_alerts)
+        password = devices.add(name, given, topics, read_alerts).decode()
     login = {
         "username": name,
         "password": password,

@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 
 from viptwin.cli.options import PATH
+from viptwin.service import broker
 from viptwin.service.runner import Service
 from viptwin.service.site_watch import SiteWatch
 from viptwin.service.starting import start_once_there_is_room
@@ -38,7 +39,7 @@ def command(site_file: Path, rebuild: bool) -> None:
         )
         if service is None:
             return
-        for risk in service.risks():
+        for risk in broker.risks(site, service.embedded.certificate) if service.embedded else ():
             log.warning("%s", risk)
         log.info("Readings go to %s, topic viptwin/%s/<device>", service.broker_url, site.site.id)
         log.info("The page is at %s", service.web.url)

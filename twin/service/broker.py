@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from viptwin.ingest.errors import InputError
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt import devices
-from viptwin.ingest.mqtt.embedded.certificates import GivenCertificate
+from viptwin.ingest.mqtt.embedded.certificates import GivenCertificate, OwnCertificate
 from viptwin.ingest.mqtt.embedded.server import EmbeddedBroker, Network, listen
 from viptwin.ingest.verdict import Verdict
 from viptwin.service.locks import is_serving
@@ -42,7 +42,7 @@ def verdict(site: Site) -> Verdict:
     return Verdict(f"{place}, with TLS and {count:,} device login{'' if count == 1 else 's'}.", risks(site, given))
 
 
-def risks(site: Site, certificate: object) -> list[str]:
+def risks(site: Site, certificate: OwnCertificate | GivenCertificate | None) -> list[str]:
     found = []
     if site.mqtt.is_on_network and site.mqtt.plain_port is not None:
         found.append(

@@ -144,6 +144,8 @@ class Service:
             log.info("Store: %s", self.archive.store.describe())
             self.archive.keeper()
             self._store_risks = list(self.archive.store.warnings())
+            for warning in self._store_risks:
+                log.warning("%s", warning)
         except DamagedError:
             pass  # the service starts all the same, to tell of it and to fill the inbox
         except UnavailableError as error:
@@ -243,10 +245,10 @@ class Service:
             busy=self.schedule.busy,
             counters=self._counters,
             gauges=self._gauges,
-            risks=self.risks(),
+            risks=self._risks(),
         )
 
-    def risks(self) -> list[str]:
+    def _risks(self) -> list[str]:
         return [
             *self._store_risks,
             *(broker.risks(self.site, self.embedded.certificate) if self.embedded else []),

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
+from viptwin.ingest.hosts import is_loopback
 from viptwin.ingest.mqtt.login import dial_url
 from viptwin.site.section import Id, NotNegative, Positive, Section
 
@@ -85,26 +86,26 @@ class Mqtt(_Connection):
     """Without a `url` it describes the embedded broker, whose own certificate `cert_file` then is."""
 
     host: Host = "127.0.0.1"
-    port: Port = 1883
+    port: Port | None = None  # see `listening_port`
     plain_port: Port | None = None  # a second one on the network, without TLS
     names: Annotated[tuple[Host, ...], BeforeValidator(_listed)] = ()  # more for the certificate
 
     @property
     def is_on_network(self) -> bool:
         """Whether there is an embedded broker that other machines reach, and that so has logins and TLS."""
-        try:
-            return not self.url and not ipaddress.ip_address(self.host).is_loopback
-        except ValueError:
-            return not self.url and self.host.lower() != "localhost"
+        return not self.url and not is_loopback(self.host)
 
     @property
     def listening_port(self) -> int:
-        return 8883 if self.is_on_network and "port" not in self.model_fields_set else self.port
+        if self.port is None:
+            return 8883 if self.is_on_network else 1883
+        return self.port
 
     @property
     def embedded_url(self) -> str | None:
         """None where the system chooses the port."""
-        return dial_url(self.host, self.listening_port, self.is_on_network) if self.listening_port else None
+        port = self.listening_port
+        return dial_url(self.host, port, self.is_on_network, self.names) if port else None
 
 
 class OtherBroker(_Connection):

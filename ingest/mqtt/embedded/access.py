@@ -21,7 +21,7 @@ class Access:
         self._logins: dict[str, Login] = {}
         self._names: set[str] = set()
         self._revision, self._looked_at = 0, -FRESH_S
-        # A hash is slow on purpose. So guesses get one thread, and a password that was right once does not queue.
+        # A hash may be slow on purpose. So guesses get one thread, and a password that was right once does not queue.
         self._hashing = ThreadPoolExecutor(1, "logins")
         self._secret = secrets.token_bytes()
         self._proven: set[tuple[str, bytes]] = set()
@@ -30,10 +30,9 @@ class Access:
         self._look()
         digest = hmac.digest(self._secret, password, "sha256")
         for login in [login for login in self._logins.values() if login.name == name]:
-            if (login.id, digest) in self._proven or await asyncio.wrap_future(
-                self._hashing.submit(login.has_password, password)
-            ):
-                self._proven.add((login.id, digest))
+            if (login.id, digest) not in self._proven:
+                await asyncio.wrap_future(self._hashing.submit(self._prove, login, password, digest))
+            if (login.id, digest) in self._proven:
                 return login
         return None
 
@@ -62,6 +61,10 @@ class Access:
 
     def close(self) -> None:
         self._hashing.shutdown(wait=False, cancel_futures=True)
+
+    def _prove(self, login: Login, password: bytes, digest: bytes) -> None:
+        if (login.id, digest) not in self._proven and login.has_password(password):
+            self._proven.add((login.id, digest))
 
     def _look(self) -> None:
         if time.monotonic() - self._looked_at < FRESH_S:

@@ -1,6 +1,7 @@
 """The embedded broker as a part of the service: its ports, its limits on connections, and its two threads."""
 
 import asyncio
+import asyncio.sslproto
 import logging
 import socket
 import sys
@@ -30,8 +31,11 @@ from viptwin.ingest.worker import PartStatus, Worker
 log = logging.getLogger(__name__)
 
 WATCH_EVERY_S = 0.5
-HANDSHAKE_S = 3.0  # what a newcomer is given, however many wait behind it
+HANDSHAKE_S = 10.0  # what a newcomer is given, however many wait behind it, as they do after a restart
 TRACES_A_MINUTE = 20
+
+# asyncio gives each TLS connection a buffer of this size, by default 256 KiB. One record has 16.
+asyncio.sslproto.SSLProtocol.max_size = 16 * 1024  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,7 @@ class EmbeddedBroker(Worker):
             opened.callback(self._loop.close)
             self._opened = opened.pop_all()
         self.port: int = self._listeners[0][0].getsockname()[1]
-        self.url = dial_url(host, self.port, has_tls=bool(network))
+        self.url = dial_url(host, self.port, bool(network), network.names if network else ())
         self._group = GroupCommit(inbox, lambda answers: self._loop.call_soon_threadsafe(_send, answers))
         self._shared = Shared(self._group, Sessions(), access, self._is_wanted, self._trace)
         self._closing = asyncio.Event()
