@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 
 from viptwin.ingest.decoders.sources import SourceMap
+from viptwin.ingest.errors import UnavailableError
 from viptwin.ingest.forwarder import Copy, Forwarder, Write
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt.broker import Broker
@@ -13,6 +15,8 @@ from viptwin.ingest.stores.base import Store
 from viptwin.ingest.worker import PartStatus, Worker
 
 __all__ = ["PartStatus", "Pipeline"]
+
+DRAIN_S = 10.0
 
 
 class Pipeline:
@@ -28,7 +32,7 @@ class Pipeline:
         copy: Copy | None = None,
         embedded: EmbeddedBroker | None = None,
     ) -> None:
-        self.sources = sources
+        self.sources, self._inbox = sources, inbox
         self._receivers: dict[str, Receiver | EmbeddedBroker] = {}  # by the broker's name
         if embedded:
             embedded.follow(sources.filters(""))
@@ -44,10 +48,16 @@ class Pipeline:
             worker.start()
 
     def stop(self) -> None:
-        for worker in self._workers:
-            worker.stopping.set()
-        for worker in self._workers:
-            worker.stop()
+        """The store is given a moment to catch up, so that a last backup has it all. The rest waits in the inbox."""
+        for receiver in self._receivers.values():
+            receiver.stopping.set()
+        for receiver in self._receivers.values():
+            receiver.stop()
+        deadline = time.monotonic() + DRAIN_S
+        with suppress(UnavailableError):
+            while self._inbox.pending() and not self._forwarder.status().problem and time.monotonic() < deadline:
+                time.sleep(0.02)
+        self._forwarder.stop()
 
     def follow(self, sources: SourceMap) -> None:
         """Go on with other sources. No connection is ended, so no message is lost."""
