@@ -8,15 +8,18 @@ import tomlkit
 
 LEFT_OUT = "LEFT-OUT-OF-THE-BACKUP"
 _VARIABLE = re.compile(r"\$\{\w+\}")
-_LOGIN = re.compile(r"://[^/:]*:[^/]+@|[?&][^=&]*(pass|token|key|secret|auth|sig|code)[^=&]*=[^&]", re.IGNORECASE)
+# A password that is neither a port nor a variable, or an option for a secret that is given without a variable.
+_LOGIN = re.compile(
+    r"://[^/:]*:(?!\d+[/?]|\$\{\w+\}@).+@|[?&][^=&]*(pass|token|key|secret|auth|sig|code)[^=&]*=(?![^&]*\$\{)[^&]",
+    re.IGNORECASE,
+)
 # Most services are addressed by a token, as in slack://TOKEN. Mail is not, nor a webhook whose path is plain words.
 _WITHOUT_TOKEN = re.compile(r"mailtos?://.*|(json|form|xml)s?://[^/@?]*(/[a-z]{0,10})*")
 _URL = re.compile(r"""\b[a-z][a-z0-9]{1,20}://[^\s"']+""", re.IGNORECASE)
 
 
 def may_hold_secret(address: str) -> bool:
-    literal = _VARIABLE.sub("", address)
-    return bool(_LOGIN.search(literal)) or (literal == address and not _WITHOUT_TOKEN.fullmatch(address))
+    return bool(_LOGIN.search(address)) or not (_VARIABLE.search(address) or _WITHOUT_TOKEN.fullmatch(address))
 
 
 def without_secrets(text: str) -> tuple[str, list[str]]:
@@ -45,7 +48,7 @@ def _scheme(address: str) -> str:
 def _blank_comment(line: str) -> str:
     def blank(url: re.Match[str]) -> str:
         is_server = re.match("(http|mqtt)s?:", url[0]) and not re.search(r"\b(urls|buildings)\s*=", line)
-        is_secret = _LOGIN.search(_VARIABLE.sub("", url[0])) if is_server else may_hold_secret(url[0])
+        is_secret = _LOGIN.search(url[0]) if is_server else may_hold_secret(url[0])
         return f"{_scheme(url[0])}://{LEFT_OUT}" if is_secret else url[0]
 
     code = re.match(r"""(?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*""", line)

@@ -132,7 +132,7 @@ class Receipts:
 
 def holds(store: Store, reading: Reading) -> bool:
     sensor, time_ms = reading
-    return bool(list(store.read([sensor], time_ms, time_ms + 1)))
+    return bool(list(store.read([sensor], time_ms, time_ms + 1, losers=True)))
 
 
 def _slots(receipt: Receipt) -> list[str]:

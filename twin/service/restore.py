@@ -62,6 +62,7 @@ def restore(site: Site, path: Path, stages: Stages, accept_loss: bool = False) -
                     own.writing() as target,
                 ):
                     file.join(source, target)
+                    target.execute(f"PRAGMA user_version = {file.layout.version}")  # the rows may be of that format
             if not backup.has(journal.FILE_NAME):
                 archive.journal.mark(earlier.DUE)
             try:
