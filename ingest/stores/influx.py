@@ -54,6 +54,9 @@ class InfluxStore(Store):
     def warnings(self) -> list[str]:
         return self._prepared().warnings
 
+    def retention_s(self) -> int:
+        return self._prepared().target.retention_s
+
     def write(self, readings: Readings) -> None:
         sensors, rows, rejections = to_rows(readings)
         for start in range(0, len(rows.value), ROWS_AT_ONCE):

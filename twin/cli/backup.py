@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import click
@@ -12,25 +13,38 @@ from viptwin.cli.report_text import counted, echo
 from viptwin.ingest.errors import UnavailableError
 from viptwin.service.archive import Archive
 from viptwin.service.backup import back_up
+from viptwin.service.backup_folder import add_generation, backup_folder, generations, refuse_kept
+from viptwin.service.backup_site import copy_site
+from viptwin.service.locks import lock
 from viptwin.site.load import load_site_file
 
 
 @click.command("backup")
 @site_argument
-@click.option("--out", required=True, type=PATH, metavar="FILE", help="The zip file to write, or a backup to replace.")
-def command(site_file: Path, out: Path) -> None:
+@click.option(
+    "--out", type=PATH, metavar="FILE", help="A zip file to write or a backup to replace, outside the series."
+)
+def command(site_file: Path, out: Path | None) -> None:
     """Save the whole site in one file, and verify it.
 
-    The service may be running. An earlier backup that holds more is never lost.
+    Without --out, it is the next in the site's folder of backups. The service may be running.
+    An earlier backup that holds more is never lost.
     """
     exit_on_sigterm()
-    with Archive(load_site_file(site_file)) as archive, Bars() as bars:
-        manifest, flaws = back_up(archive, out, bars("Saving"))
+    site, found = load_site_file(site_file), []
+    with Archive(site) as archive, Bars() as bars:
+        if out:
+            manifest, flaws = back_up(archive, out, bars("Saving"))
+        else:
+            with nullcontext() if archive.is_read_only else lock(site.data_dir, "backup"):
+                out, (manifest, flaws) = add_generation(archive, copy_site(site), backup_folder(site), bars("Saving"))
+            found = generations(site, out.parent)
     echo(f"Saved {counted(manifest.readings, 'reading')} in {out}.")
     if manifest.left_out:
         echo(f"Left out, as they may hold a secret: {', '.join(manifest.left_out)}.", err=True)
     if flaws:
         raise UnavailableError(" ".join(["The backup has every reading, but is not whole.", *flaws]))
+    refuse_kept(found)
 
 
 def exit_on_sigterm() -> None:

@@ -6,7 +6,7 @@ import sqlite3
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -123,6 +123,8 @@ def _write(
         manifest.readings += frame.height
         seen.update(readings)
         progress(len(seen), max(len(seen), len(sensors)))
+    if retention_s := archive.store.retention_s():
+        manifest.expired_before = datetime.now(UTC) - timedelta(seconds=retention_s)
     if site_copy:
         backup.writestr(SITE_FILE, site_copy.text)
         for number, (key, contents) in enumerate(site_copy.files.items(), start=1):

@@ -10,17 +10,18 @@ from viptwin.service import change_log, data_files
 from viptwin.service.archive import Archive
 from viptwin.service.backup import flaws_of
 from viptwin.service.backup_file import SITE_FILE, BackupFile
-from viptwin.service.backup_folder import backup_folder, disk_risks, generations, refuse_kept
+from viptwin.service.backup_folder import backup_folder, disk_risks, generations, nearest, refuse_kept
 from viptwin.service.receipts import read_receipt
 from viptwin.site.model import Site
 
-_TAKE_ONE = "`viptwin serve` takes one as it starts."
+_TAKE_ONE = "Start the service, or run `viptwin backup`."
 
 
 def check_data_folder(site: Site) -> Verdict:
     data_dir = site.data_dir
     if not data_dir.is_dir():
-        return Verdict(f"{data_dir} is not there yet.")
+        require_room(nearest(data_dir))
+        return Verdict(f"{data_dir} is not there yet, and can be made.")
     faults = [database.inspect() for _, database in data_files.present_in(data_dir)]
     if (data_dir / change_log.FILE_NAME).exists():
         with Database(data_dir / change_log.FILE_NAME, change_log.LAYOUT) as database:
@@ -40,18 +41,15 @@ def check_data_folder(site: Site) -> Verdict:
 
 def check_backups(site: Site) -> Verdict:
     folder = backup_folder(site)
-    if folder.parent != site.data_dir:  # which has a verdict of its own, and may be yet to come
-        if not folder.parent.is_dir():
-            raise InputError(
-                f"There is no folder {folder.parent}. Mount or create it, or change `folder` under [backup]."
-            )
-        require_room(folder if folder.exists() else folder.parent)
+    if nearest(folder.parent) != folder.parent != site.data_dir:
+        raise InputError(f"There is no folder {folder.parent}. Mount or create it, or change `folder` under [backup].")
+    require_room(nearest(folder))
     found, risks, has_readings = generations(site, folder), disk_risks(site, folder), _has_readings(site)
     refuse_kept(found)
     if not found:
-        return Verdict(
-            f"none yet in {folder}.", [*[f"The readings are in no backup. {_TAKE_ONE}"] * bool(has_readings), *risks]
-        )
+        if has_readings:
+            risks.append(f"The readings are in no backup. {_TAKE_ONE}")
+        return Verdict(f"none yet in {folder}.", risks)
     with BackupFile(found[-1].path) as latest:
         manifest = latest.manifest
         if not latest.is_whole(lambda done, total: None):

@@ -8,7 +8,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
@@ -36,6 +36,7 @@ class Manifest(BaseModel):
     made: datetime
     readings: int
     parts: list[str]
+    expired_before: datetime | None = None  # the store's retention deletes older readings, which is no loss
     entries: dict[str, int] = {}  # by data file, the rows of its growing tables
     damaged: list[str] = []  # the data files that had lost rows, or of which only the readable ones were saved
     files: dict[str, Key] = {}  # by member, the key of the site file that names it
@@ -112,10 +113,12 @@ class BackupFile:
 
     def readings_lacking_in(self, later: "BackupFile", progress: Progress) -> int:
         """At least this many. Each sensor is counted up to its last reading here, so that new ones hide no loss."""
-        own = _census(self.frames(progress))
+        start = later.manifest.expired_before or datetime.min.replace(tzinfo=UTC)
+        own = _census(frame.filter(pl.col("time") >= start) for frame in self.frames(progress))
         ends = own.select("sensor", end="last")
         other = _census(
-            frame.join(ends, on="sensor").filter(pl.col("time") <= pl.col("end")) for frame in later.frames(progress)
+            frame.join(ends, on="sensor").filter(pl.col("time").is_between(start, pl.col("end")))
+            for frame in later.frames(progress)
         )
         both = own.join(other, on="sensor", how="left")
         return int((both["count"] - both["count_right"].fill_null(0)).clip(lower_bound=0).sum())

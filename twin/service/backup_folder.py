@@ -1,10 +1,12 @@
-"""Where the service's own backups go, and which are there.
+"""A site's folder of backups: where it is, its numbered generations, and which of them a new one makes needless.
 
 They go by their numbers and not by their times, since the clock may have been wrong.
 """
 
+import logging
 import os
 import re
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +14,17 @@ from urllib.parse import quote
 
 from viptwin.ingest.database import disk_errors
 from viptwin.ingest.errors import InputError
+from viptwin.service.archive import Archive
+from viptwin.service.backup import Saved, drafted, flaws_of, put_in_place
+from viptwin.service.backup_file import BackupFile
+from viptwin.service.backup_site import SiteCopy
+from viptwin.service.replay import Progress
 from viptwin.site.model import Site
 
 FOLDER_VARIABLE = "VIPTWIN_BACKUP_FOLDER"
 KEPT = "-kept"
+
+log = logging.getLogger(__name__)
 
 
 class Generation(NamedTuple):
@@ -32,7 +41,7 @@ def backup_folder(site: Site) -> Path:
         return home / named
     beside, inside = home / "backups", site.data_dir / "backups"
     # Once it is in use, the one inside is also found by a user who could write beside the site file.
-    is_beside = not os.access(inside, os.F_OK) and os.access(_nearest(beside), os.W_OK)
+    is_beside = not os.access(inside, os.F_OK) and os.access(nearest(beside), os.W_OK)
     return beside if is_beside else inside
 
 
@@ -48,8 +57,47 @@ def generations(site: Site, folder: Path) -> list[Generation]:
         )
 
 
-def file_name(site: Site, number: int, made: datetime) -> str:
-    return f"{_prefix(site)}-{number:06d}-{made:%Y%m%dT%H%M%S}Z.zip"
+def add_generation(
+    archive: Archive, site_copy: SiteCopy | None, folder: Path, progress: Progress
+) -> tuple[Path, Saved]:
+    """The caller holds the backup lock."""
+    site = archive.site
+    with disk_errors(folder):
+        folder.mkdir(exist_ok=True)  # not its parents, which may be a disk that is not mounted
+    with drafted(archive, site_copy, folder, progress) as draft:
+        found, is_compared = generations(site, folder), False
+        for generation in reversed(found):  # the latest that can be read has been compared with those before it
+            if generation.is_kept or not is_compared:
+                is_compared |= _compare(generation, draft, progress) and not generation.is_kept
+        number, manifest = found[-1].number + 1 if found else 1, draft.manifest
+        put_in_place(draft, path := folder / f"{_prefix(site)}-{number:06d}-{manifest.made:%Y%m%dT%H%M%S}Z.zip")
+        _prune(site, folder)
+    return path, Saved(manifest, flaws_of(manifest))
+
+
+def _compare(generation: Generation, draft: BackupFile, progress: Progress) -> bool:
+    """Mark it as kept exactly while it holds more than the draft. False if it cannot be read."""
+    with suppress(InputError):
+        with BackupFile(generation.path) as earlier:
+            holds_more = earlier.files_lacking_in(draft) or earlier.readings_lacking_in(draft, progress)
+        stem = generation.path.stem.removesuffix(KEPT)
+        generation.path.rename(generation.path.with_stem(stem + KEPT if holds_more else stem))
+        return True
+    log.warning("The backup %s cannot be read any more. Check that disk.", generation.path)
+    return False
+
+
+def _prune(site: Site, folder: Path) -> None:
+    """One that was taken early gives way to the next, so that it pushes no older generation out."""
+    ordinary = [each for each in generations(site, folder) if not each.is_kept]
+    if len(ordinary) > 2 and not are_apart(site, ordinary[-3].made, ordinary[-2].made):
+        ordinary.pop(-2).path.unlink()
+    for generation in ordinary[: -site.backup.keep]:
+        generation.path.unlink()
+
+
+def are_apart(site: Site, one: datetime, other: datetime) -> bool:
+    return abs(other - one).total_seconds() >= site.backup.every_hours * 3600
 
 
 def _prefix(site: Site) -> str:
@@ -73,13 +121,13 @@ def disk_risks(site: Site, folder: Path) -> list[str]:
     ]
 
 
-def _nearest(path: Path) -> Path:
+def nearest(path: Path) -> Path:
     """For a folder that is yet to be made, the one that will hold it."""
     return next(place for place in (path, *path.parents) if os.access(place, os.F_OK))
 
 
 def _device(path: Path) -> Path:
-    number = _nearest(path).stat().st_dev
+    number = nearest(path).stat().st_dev
     return Path(f"/sys/dev/block/{number if os.name == 'nt' else f'{os.major(number)}:{os.minor(number)}'}")
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from viptwin.ingest.database import Database
-from viptwin.ingest.database import require_room as require_room
 from viptwin.ingest.errors import UnavailableError
 
 SHORTEST_REST_S = 10.0

@@ -1,8 +1,7 @@
-"""The service's own backups: when one is taken, and which earlier ones it makes needless.
+"""When the service takes its backups.
 
 One is taken every `every_hours`. While there is news, early ones come between: the first soon after a start or after
-many new readings, each next after twice the pause, and one at a clean stop. An early one gives way to the next, so
-that they push no older generation out.
+many new readings, each next after twice the pause, and one at a clean stop.
 """
 
 import logging
@@ -14,25 +13,26 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-from viptwin.ingest.database import disk_errors, require_room
+from viptwin.ingest.database import require_room
 from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.ingest.mqtt import devices
 from viptwin.service import receipts
 from viptwin.service.archive import Archive
-from viptwin.service.backup import SCRATCH_PREFIX, drafted, flaws_of, put_in_place
+from viptwin.service.backup import SCRATCH_PREFIX
 from viptwin.service.backup_file import BackupFile
 from viptwin.service.backup_folder import (
-    KEPT,
     Generation,
+    add_generation,
+    are_apart,
     backup_folder,
     disk_risks,
-    file_name,
     generations,
     refuse_kept,
 )
 from viptwin.service.backup_site import SiteCopy, copy_site
 from viptwin.service.data_files import DATA_FILES
 from viptwin.service.health import Job, Postponed
+from viptwin.service.locks import lock
 from viptwin.service.scratch import sweep
 from viptwin.site.load import load_site_file
 
@@ -57,7 +57,6 @@ class ScheduledBackups:
         self.job = Job("backup", self._back_up_if_due, every_s=2, hangs_after_s=3600, patience_s=0)
         self.latest: datetime | None = None
         self._archive, self._folder = archive, backup_folder(archive.site)
-        self._every_s = archive.site.backup.every_hours * 3600
         self._rest_until = self._taken_at = time.monotonic()
         self._pause_s, self._deadline = FIRST_PAUSE_S, math.inf
         self._site_copy: SiteCopy | None = None
@@ -130,15 +129,12 @@ class ScheduledBackups:
         return generations(self._archive.site, self._folder)
 
     def _is_due(self) -> bool:
-        if self._is_demanded or not self.latest or self._are_apart(self.latest, datetime.now(UTC)):
+        if self._is_demanded or not self.latest or are_apart(self._archive.site, self.latest, datetime.now(UTC)):
             return True
         if self._archive.receipts.current().written - self._written > MANY * self._readings:
             self._pause_s = FIRST_PAUSE_S
         pause_s = max(self._pause_s, self._readings / READINGS_A_SECOND_OF_PAUSE)
         return time.monotonic() - self._taken_at >= pause_s and self._stamps != self._look()
-
-    def _are_apart(self, one: datetime, other: datetime) -> bool:
-        return abs(other - one).total_seconds() >= self._every_s
 
     def _look(self) -> Stamps:
         """The receipt stands for the store, whose derived tables change all the time."""
@@ -170,43 +166,19 @@ class ScheduledBackups:
     def _take(self) -> None:
         if not self._has_anything():
             return
-        with disk_errors(self._folder):
-            self._folder.mkdir(exist_ok=True)  # not its parents, which may be a disk that is not mounted
-        found, stamps, written = self._found(), self._look(), self._archive.receipts.current().written
-        with drafted(self._archive, self._last_good_site(), self._folder, self._progress) as draft:
-            # The latest that can be read has been compared with those before it.
-            is_compared = False
-            for generation in reversed(found):
-                if generation.is_kept or not is_compared:
-                    is_compared |= self._compare(generation, draft) and not generation.is_kept
-            number, manifest = found[-1].number + 1 if found else 1, draft.manifest
-            put_in_place(draft, path := self._folder / file_name(self._archive.site, number, manifest.made))
-            self.latest, self._is_demanded = manifest.made, False
-            self._stamps, self._written, self._readings = stamps, written, manifest.readings
-            self._taken_at, self._pause_s = time.monotonic(), min(2 * self._pause_s, self._every_s)
-            log.info("Saved and verified %s readings in %s.", f"{manifest.readings:,}", path)
-            for flaw in flaws_of(manifest):
-                log.warning("%s", flaw)
-            self._tell_risks()
-            self._prune()
-
-    def _prune(self) -> None:
-        ordinary = [each for each in self._found() if not each.is_kept]
-        if len(ordinary) > 2 and not self._are_apart(ordinary[-3].made, ordinary[-2].made):
-            ordinary.pop(-2).path.unlink()
-        for generation in ordinary[: -self._archive.site.backup.keep]:
-            generation.path.unlink()
-
-    def _compare(self, generation: Generation, draft: BackupFile) -> bool:
-        """Mark it as kept exactly while it holds more than the draft. False if it cannot be read."""
-        with suppress(InputError):
-            with BackupFile(generation.path) as earlier:
-                holds_more = earlier.files_lacking_in(draft) or earlier.readings_lacking_in(draft, self._progress)
-            stem = generation.path.stem.removesuffix(KEPT)
-            generation.path.rename(generation.path.with_stem(stem + KEPT if holds_more else stem))
-            return True
-        log.warning("The backup %s cannot be read any more. Check that disk.", generation.path)
-        return False
+        stamps, written = self._look(), self._archive.receipts.current().written
+        with lock(self._archive.site.data_dir, "backup", timeout_s=0) as had:
+            if not had:
+                raise Postponed
+            site_copy = self._last_good_site()
+            path, (manifest, flaws) = add_generation(self._archive, site_copy, self._folder, self._progress)
+        self.latest, self._is_demanded = manifest.made, False
+        self._stamps, self._written, self._readings = stamps, written, manifest.readings
+        self._taken_at, self._pause_s = time.monotonic(), 2 * self._pause_s
+        log.info("Saved and verified %s readings in %s.", f"{manifest.readings:,}", path)
+        for flaw in flaws:
+            log.warning("%s", flaw)
+        self._tell_risks()
 
     def _progress(self, done: int, total: int) -> None:
         if time.monotonic() > self._deadline:

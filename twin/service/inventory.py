@@ -37,7 +37,7 @@ class Mark(BaseModel):
     latest: dict[str, str]  # by growing table, a digest of its latest row
 
 
-class Contents(BaseModel):
+class Holdings(BaseModel):
     format: int = FORMAT
     site: str | None = None
     site_file: str | None = None  # from the data folder, so that the two can be moved or copied together
@@ -50,49 +50,49 @@ class Inventory:
     def __init__(self, site: Site) -> None:
         self._site, self._folder = site, site.data_dir
         self._has_claimed = False
-        self._require_own(self.contents())
+        self._require_own(self.holdings())
 
-    def contents(self) -> Contents:
+    def holdings(self) -> Holdings:
         """A file that is damaged or gone is written anew."""
         path = self._folder / FILE_NAME
         try:
             document = orjson.loads(path.read_bytes())
             refuse_newer(path, int(document["format"]), FORMAT)
-            return Contents.model_validate(document)
+            return Holdings.model_validate(document)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError):
-            return Contents()
+            return Holdings()
 
     def is_claimed(self) -> bool:
-        return self.contents().site is not None
+        return self.holdings().site is not None
 
     def claim(self) -> None:
         """Make the folder this site's. The same site file with another id is the same site, renamed."""
         if self._has_claimed:
             return
-        with suppress(DiskError), self._changing() as contents:
-            self._require_own(contents)
-            if contents.site not in (None, self._site.site.id):
-                log.warning("Site %r in %s is called %r from now on.", contents.site, self._folder, self._site.site.id)
-            contents.site = self._site.site.id
-            if self._site.file and not self._site_file(contents):
-                contents.site_file = os.path.relpath(self._site.file.resolve(), self._folder.resolve())
+        with suppress(DiskError), self._changing() as holdings:
+            self._require_own(holdings)
+            if holdings.site not in (None, self._site.site.id):
+                log.warning("Site %r in %s is called %r from now on.", holdings.site, self._folder, self._site.site.id)
+            holdings.site = self._site.site.id
+            if self._site.file and not self._site_file(holdings):
+                holdings.site_file = os.path.relpath(self._site.file.resolve(), self._folder.resolve())
             self._has_claimed = True
 
     def update(self) -> None:
         """Note how far each file has got. One that has lost rows keeps its mark, which the right file still fits."""
-        with self._changing() as contents:
-            if contents.site is None and self._has_claimed:  # the inventory itself was lost
-                contents.site = self._site.site.id
+        with self._changing() as holdings:
+            if holdings.site is None and self._has_claimed:  # the inventory itself was lost
+                holdings.site = self._site.site.id
             for file, database in data_files.present_in(self._folder):
                 with suppress(DamagedError):
-                    if not _is_lost(database, contents.files.get(file.name)):
-                        contents.files[file.name] = _mark(file, database)
+                    if not _is_lost(database, holdings.files.get(file.name)):
+                        holdings.files[file.name] = _mark(file, database)
 
     def lost(self) -> list[str]:
         """The files that were deleted, or replaced by an older copy or by another."""
-        marks = self.contents().files
+        marks = self.holdings().files
         for file, database in data_files.present_in(self._folder):
             with suppress(DamagedError):  # which is told where it is mended
                 if _is_lost(database, marks.get(file.name)):
@@ -101,32 +101,32 @@ class Inventory:
         return list(marks)
 
     def has_lost_rows(self, database: Database) -> bool:
-        mark = self.contents().files.get(database.path.name)
+        mark = self.holdings().files.get(database.path.name)
         return mark is not None and lacks_rows(database, mark)
 
     def forget_files(self) -> None:
         """Take the files as they are."""
-        with self._changing() as contents:
-            contents.files = {}
+        with self._changing() as holdings:
+            holdings.files = {}
 
     @contextmanager
-    def _changing(self) -> Iterator[Contents]:
+    def _changing(self) -> Iterator[Holdings]:
         with lock(self._folder, "inventory"):
-            contents = self.contents()
-            before = contents.model_dump_json()
-            yield contents
-            if (after := contents.model_dump_json()) != before:
+            holdings = self.holdings()
+            before = holdings.model_dump_json()
+            yield holdings
+            if (after := holdings.model_dump_json()) != before:
                 with disk_errors(self._folder):
                     write_whole(self._folder / FILE_NAME, after)
 
-    def _site_file(self, contents: Contents) -> Path | None:
-        path = (self._folder / contents.site_file).resolve() if contents.site_file else None
+    def _site_file(self, holdings: Holdings) -> Path | None:
+        path = (self._folder / holdings.site_file).resolve() if holdings.site_file else None
         return path if path and os.access(path, os.F_OK) else None
 
-    def _require_own(self, contents: Contents) -> None:
-        file, own = self._site_file(contents), self._site.file
-        if contents.site not in (None, self._site.site.id) and not (own and file == own.resolve()):
-            whose = f"site {contents.site!r}{f' of {file}' if file else ''}"
+    def _require_own(self, holdings: Holdings) -> None:
+        file, own = self._site_file(holdings), self._site.file
+        if holdings.site not in (None, self._site.site.id) and not (own and file == own.resolve()):
+            whose = f"site {holdings.site!r}{f' of {file}' if file else ''}"
             raise InputError(f"{self._folder} holds {whose}, not {self._site.site.id!r}. {SHARING_FIX}")
 
 

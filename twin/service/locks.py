@@ -10,8 +10,9 @@ from filelock import FileLock, Timeout
 from viptwin.ingest.database import disk_errors, is_read_only, require_room
 
 # serve: for the life of the service. update: while the twin is brought up to date, and through an import.
-# write: around each write of raw readings. inventory: around each write of that. Take them in this order.
-Purpose = Literal["serve", "update", "write", "inventory"]
+# backup: while one is added to the site's folder of them. write: around each write of raw readings.
+# inventory: around each write of that. Take them in this order.
+Purpose = Literal["serve", "update", "backup", "write", "inventory"]
 
 
 @contextmanager

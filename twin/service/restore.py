@@ -85,7 +85,7 @@ def restore_into(folder: Path, path: Path, stages: Stages, accept_loss: bool = F
             (draft := work / "site").mkdir()
             notes = unpack_site(backup, draft)
             try:
-                site = load_site_file(draft / SITE_FILE, with_overrides=False)  # those lead to the original's data
+                site = load_site_file(draft / SITE_FILE, bare=True)  # the environment leads to the original's data
             except InputError as error:
                 raise InputError(
                     f"Nothing was restored, for the site file in {path} cannot be used. Unzip and correct it, and run "
@@ -134,7 +134,7 @@ def _recovering(site: Site, stages: Stages) -> Iterator[Archive]:
         if not had:
             raise InputError(f"viptwin is serving from {site.data_dir}. Stop it, restore, and start it again.")
         with Archive(site) as archive:
-            newest, marks = archive.receipts.current().newest, archive.inventory.contents().files
+            newest, marks = archive.receipts.current().newest, archive.inventory.holdings().files
             with archive.restoring():
                 if archive.journal.database.inspect():  # by the archive, which has it open
                     data_files.mend(archive.journal.database)

@@ -49,11 +49,14 @@ def files_of(path: Path) -> list[Path]:
         return [path]
 
 
-def load_site_file(path: Path, *, with_overrides: bool = True) -> Site:
-    """The file alone, for whoever joins the journal itself, or must work while that is damaged."""
+def load_site_file(path: Path, *, bare: bool = False) -> Site:
+    """The file alone, for whoever joins the journal itself, or must work while that is damaged.
+
+    `bare` takes no overrides from the environment, and warns of nothing.
+    """
     text = _read(path)
     document = _Document(path, text, _parse(path, text))
-    if with_overrides:
+    if not bare:
         document.take_environment()
     document.refuse(_stray_values(document.tables, ()))
     site = document.validate()
@@ -62,7 +65,7 @@ def load_site_file(path: Path, *, with_overrides: bool = True) -> Site:
         site = document.validate()
     for_errors, for_warnings = tee(find_problems(site))
     document.refuse(problem for problem in for_errors if not problem.is_warning)
-    if warnings := document.tell(for_warnings):
+    if not bare and (warnings := document.tell(for_warnings)):
         _log.warning("%s", warnings)
     return site.loaded_from(path)
 

@@ -84,6 +84,17 @@ def test_new_readings_do_not_hide_that_old_ones_are_gone(wall):
     assert (wall.folder / "backup.zip").read_bytes() == saved
 
 
+def test_readings_that_a_retention_lets_expire_are_no_loss(wall, influxdb, bucket):
+    wall.configure(store_url=influxdb.url, bucket=bucket)
+    wall.load(range(-100, 0))
+    viptwin("backup", wall.path)
+    influxdb.ask(f"ALTER RETENTION POLICY autogen ON {bucket} DURATION 50h SHARD DURATION 1h")
+    influxdb.ask(f"DELETE FROM readings WHERE time < {wall.time_ms(-60)}ms", bucket)  # as it would in time
+    assert "Saved 120 readings" in viptwin("backup", wall.path).stdout
+    influxdb.ask(f"DELETE FROM readings WHERE time < {wall.time_ms(-40)}ms", bucket)
+    assert "a backup still holds" in viptwin("backup", wall.path, exit_code=2).stderr
+
+
 def test_a_backup_that_does_not_read_back_replaces_nothing(wall, monkeypatch):
     wall.load(range(-100, 0))
     saved = wall.back_up().read_bytes()

@@ -64,8 +64,7 @@ def test_readings_go_through_a_service_that_is_killed_and_come_back_from_its_own
 
     viptwin("restore", backup, "--into", tmp_path / "new")
     assert (tmp_path / "new" / "site.toml").read_text() == text
-    with Running("serve", tmp_path / "new" / "site.toml", port=site.web.port) as service:  # for its inbox
-        wait_for(lambda: dataset(tmp_path / "new" / "site.toml")["value"].to_list() == [value for _, value in sent])
+    assert dataset(tmp_path / "new" / "site.toml")["value"].to_list() == [value for _, value in sent]
 
 
 def test_files_come_from_anywhere_and_the_copy_leaves_the_original_alone(tmp_path, influxdb, bucket, monkeypatch):
