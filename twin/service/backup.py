@@ -98,7 +98,7 @@ def put_in_place(draft: BackupFile, out: Path) -> None:
 
 def _has_keys(backup: zipfile.ZipFile, site_copy: SiteCopy | None) -> bool:
     is_in_data = any(file.is_private and file.name in backup.namelist() for file in data_files.DATA_FILES)
-    return is_in_data or any(map(is_private, site_copy.files.values() if site_copy else ()))
+    return is_in_data or bool(site_copy and any(is_private(contents) for _, contents in site_copy.files.values()))
 
 
 def _write(
@@ -127,8 +127,8 @@ def _write(
         manifest.expired_before = datetime.now(UTC) - timedelta(seconds=retention_s)
     if site_copy:
         backup.writestr(SITE_FILE, site_copy.text)
-        for number, (key, contents) in enumerate(site_copy.files.items(), start=1):
-            backup.writestr(member := f"files/{number}-{key[-1]}", contents)
+        for number, (key, (name, contents)) in enumerate(site_copy.files.items(), start=1):
+            backup.writestr(member := f"files/{number}/{name}", contents)
             manifest.files[member] = key
         manifest.left_out, manifest.unreadable = site_copy.left_out, list(map(str, site_copy.unreadable))
     secrets = {"alerts": {"urls", "buildings"}}

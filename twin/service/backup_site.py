@@ -29,7 +29,7 @@ OUTSIDE_FILES = "files"
 class SiteCopy(NamedTuple):
     text: bytes
     left_out: list[str]  # the places of the alert addresses that `text` lacks
-    files: dict[Key, bytes]  # by the key that names each
+    files: dict[Key, tuple[str, bytes]]  # by the key that names each, its own name and its contents
     unreadable: list[Path]
     paths: list[Path]  # of all these
 
@@ -49,7 +49,7 @@ def copy_site(site: Site) -> SiteCopy | None:
         if key not in FOLDERS and isinstance(name := _value(tables, key), str):
             copy.paths.append(path := site.file.parent / Path(name).expanduser())
             try:
-                copy.files[key] = path.read_bytes()
+                copy.files[key] = path.name, path.read_bytes()
             except OSError:
                 copy.unreadable.append(path)
     return copy

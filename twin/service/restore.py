@@ -13,6 +13,7 @@ from viptwin.ingest.errors import InputError
 from viptwin.records import earlier, journal
 from viptwin.service import data_files
 from viptwin.service.archive import Archive
+from viptwin.service.backup import drafted
 from viptwin.service.backup_file import SITE_FILE, BackupFile, Manifest
 from viptwin.service.backup_site import unpack_site
 from viptwin.service.frames import from_long_frame
@@ -24,6 +25,7 @@ from viptwin.service.scratch import scratch, sweep
 from viptwin.service.update import Stages, Updater
 from viptwin.site.load import OVERRIDES, load_site_file
 from viptwin.site.model import Site
+from viptwin.site.services import StoreSettings
 
 SCRATCH_PREFIX = "viptwin-restore-"
 
@@ -119,6 +121,20 @@ def _require_empty(folder: Path, backup: Path) -> None:
 def _remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         folder.rmdir()
+
+
+@contextmanager
+def working_copy(archive: Archive, stages: Stages) -> Iterator[Archive]:
+    """The site in a temporary folder, where its twin can be brought up to date though its own takes no writes."""
+    archive.require_whole_journal()
+    temporary = Path(gettempdir())
+    with ExitStack() as opened:
+        with disk_errors(temporary):
+            work = opened.enter_context(scratch(temporary, SCRATCH_PREFIX))
+        site = archive.site.model_copy(update={"store": StoreSettings(data_dir=work / "data")})
+        with drafted(archive, None, work, stages("Copying")) as draft:
+            restore(site, draft.path, stages)
+        yield opened.enter_context(Archive(site))
 
 
 def accept_what_is_left(site: Site, stages: Stages) -> None:

@@ -136,6 +136,7 @@ def test_a_read_only_folder_is_backed_up_and_exported(used, side_files):
     done = run("export", used, "--out", "dataset")
     assert done.returncode == 0, done.stderr
     assert pl.read_csv(used.with_name("dataset") / "readings.csv").height == count
+    assert pl.read_csv(used.with_name("dataset") / "rollups.csv")["count"].sum() == count
     if not side_files:
         assert run("import", used, "logger.csv", "--by", "me").returncode == 1
     subprocess.run(["chmod", "-R", "u+w", site.data_dir], check=True)

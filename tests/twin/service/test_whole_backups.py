@@ -104,9 +104,9 @@ def test_names_in_a_zip_reach_nothing_outside_the_folder_and_a_used_folder_is_re
     (home / "site.toml").write_text(SITE.replace('id = "wall"', 'id = "wall"\npanel_list = "panels.csv"'))
     with zipfile.ZipFile(saved(home / "site.toml")) as sound, zipfile.ZipFile(odd := home / "odd.zip", "w") as file:
         for name in sound.namelist():
-            data = sound.read(name).replace(b"files/1-panel_list", b"../../../member")
+            data = sound.read(name).replace(b"files/1/panels.csv", b"../../../member")
             data = data.replace(b'"panels.csv"', b'"x/../../../../../named.csv"') if name == "site.toml" else data
-            file.writestr(name.replace("files/1-panel_list", "../../../member"), data)
+            file.writestr(name.replace("files/1/panels.csv", "../../../member"), data)
     before = contents(tmp_path)
     restore_into(new := tmp_path / "a" / "b" / "c" / "new", odd, unwatched)
     assert {path: data for path, data in contents(tmp_path).items() if new not in path.parents} == before
