@@ -1,7 +1,6 @@
 """The site file and the files that it names: into a backup, and out of one into a folder of their own."""
 
 import json
-import os
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -119,14 +118,13 @@ def _own_storage(document: Any) -> Iterator[str]:
 
 
 def _put(contents: bytes, document: Any, key: Sequence[str], folder: Path) -> None:
-    """A file keeps its name, by which `[files]` may know it. One from outside gets a place inside."""
+    """A file from outside gets a place inside. It keeps the end of its path, by which `[files]` may know it."""
     name = _value(document, tuple(key))
     path = folder / name
     if not _is_inside(name) or Path(name).parts[:1] == (SITE_FILE,):
         places = (folder / OUTSIDE_FILES / str(number) for number in count(1))
-        path = next(place for place in places if not place.exists()) / (
-            Path(os.path.normpath(f"/{name}")).name or "file"
-        )
+        parts = (part for part in Path(name).parts if part not in (Path(name).anchor, ".."))
+        path = next(place for place in places if not place.exists()).joinpath(*parts)
         _value(document, tuple(key[:-1]))[key[-1]] = path.relative_to(folder).as_posix()
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch(0o600 if is_private(contents) else 0o666)

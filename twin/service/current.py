@@ -1,7 +1,7 @@
 """The report from the store, for commands that run with or without the service."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from viptwin.service.change_log import LAST_DAY, Period, join_periods
 from viptwin.service.horizon import horizon_day, present_day
 from viptwin.service.in_step import wait_for_the_twin
 from viptwin.service.locks import is_serving, lock
+from viptwin.service.restore import working_copy
 from viptwin.service.site_twin import SiteTwin
 from viptwin.service.update import Stages, Updater, unwatched
 from viptwin.site.load import load_site_file
@@ -29,7 +30,10 @@ from viptwin.site.model import Site
 @contextmanager
 def open_site(path: str | PathLike[str], stages: Stages = unwatched) -> Iterator[tuple[Site, Store, Report]]:
     """A site with its records, its open store as the twin reads it, and the report on those readings."""
-    with Archive(load_site_file(Path(path))) as archive:
+    with ExitStack() as opened:
+        archive = opened.enter_context(Archive(load_site_file(Path(path))))
+        if archive.is_read_only:  # its derived tables may be behind its readings
+            archive = opened.enter_context(working_copy(archive, stages))
         wait_for_the_twin(archive)
         joined, report = _current(archive, stages)
         yield joined.site, archive.counted(joined), report

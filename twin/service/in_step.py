@@ -1,6 +1,5 @@
 """Waiting until the derived tables hold all that was written before, for a read that must not miss it."""
 
-import logging
 import time
 from collections.abc import Callable
 
@@ -11,8 +10,6 @@ from viptwin.service.locks import is_serving, lock
 PATIENCE_S = 90.0  # longer than the twin's longest rest
 _POLL_S = 0.05
 
-log = logging.getLogger(__name__)
-
 
 def wait_for_the_twin(archive: Archive, is_ready: Callable[[], bool] = lambda: True) -> None:
     """It waits for as long as an update or an import is at work. With no service, the next update is the caller's.
@@ -21,10 +18,6 @@ def wait_for_the_twin(archive: Archive, is_ready: Callable[[], bool] = lambda: T
     """
     data_dir, change_log = archive.site.data_dir, archive.change_log
     lines, newest = len(archive.journal), change_log.changes().number
-    if archive.is_read_only:
-        if archive.keeper() != "this" or not _has_taken_in(archive, lines, newest):
-            log.warning("%s is read-only, so its rollups, estimates and forecasts lack the latest entries.", data_dir)
-        return
     is_served, deadline = is_serving(data_dir) and archive.keeper() != "other", time.monotonic() + PATIENCE_S
     while True:
         has_caught_up = is_ready() and (not is_served or _has_taken_in(archive, lines, newest))
