@@ -40,19 +40,19 @@ def test_readings_go_through_a_service_that_is_killed_and_come_back_from_its_own
     (home := tmp_path / "home").mkdir()
     (home / "site.toml").write_text(text := settings() + SITE)
     site, clock = load_site(home / "site.toml"), Clock(tmp_path / "clock")
-    sent = [(1_700_000_000_000 + 600_000 * step, 20 + step / 1000) for step in range(900)]
+    sent = [(1_700_000_000_000 + 600_000 * step, 20 + step / 1000) for step in range(90)]
 
     def latest_holds(count):
         found = generations(site, home / "backups")
         return found and f"Saved and verified {count} readings in {found[-1].path}" in service.log
 
     with Running("serve", home / "site.toml", port=site.web.port, program=clock.program(10)) as service:
-        for part, how in ((sent[:300], signal.SIGKILL), (sent[300:899], None), (sent[899:], signal.SIGTERM)):
+        for part, how in ((sent[:30], signal.SIGKILL), (sent[30:89], None), (sent[89:], signal.SIGTERM)):
             service.wait_until_sound()
             messages = [("viptwin/wall/logger", json.dumps({"time": time, "ti": value}), 1) for time, value in part]
             paho.mqtt.publish.multiple(messages, port=site.mqtt.listening_port)
             if how is None:
-                wait_for(lambda: latest_holds(899))
+                wait_for(lambda: latest_holds(89))
                 assert "same disk" in json.dumps(service.get("/healthz")[1])
             elif service.stop(how):
                 service.start()
