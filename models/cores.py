@@ -74,6 +74,6 @@ def half_pressure_of_mean_pores(pore_size: float) -> float:
     shortfall is interpolated between the cores whose pores [A] gives: 20 nm, 40 to 70 nm, and 2 to 3 µm.
     """
     known = {"aerogel": 20e-9, "fumed-silica": 55e-9, "precipitated-silica": 2.5e-6}
-    shares = [CORES[name].half_pressure / half_pressure_of_pores(size) for name, size in known.items()]
+    shares = [float(CORES[name].half_pressure / half_pressure_of_pores(size)) for name, size in known.items()]
     share = np.exp(np.interp(np.log(pore_size), np.log(list(known.values())), np.log(shares)))
     return float(share * half_pressure_of_pores(pore_size))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 
+from viptwin.estimate.inputs.priors import SEAM_SHARE
 from viptwin.models.ageing import pressure_after, size_factor
 from viptwin.models.conductivity import core_conductivity
 from viptwin.models.constants import ATMOSPHERE, DAY, MBAR, YEAR, ZERO_CELSIUS
@@ -82,7 +83,7 @@ class ExpectedPanel:
         seconds = speed * max((self.today - panel.manufactured).days, 0) * DAY
         seconds *= kind.thickness_mm / 1000 / self.thickness
         if rated := kind.rated_size_mm or (None if kind.pressure_rise_mbar_per_year else STANDARD_SIZE_MM):
-            seconds *= float(size_factor(panel.width_mm, panel.height_mm, *rated, seam_share=0.5))
+            seconds *= float(size_factor(panel.width_mm, panel.height_mm, rated[0], rated[1], SEAM_SHARE))
         return _aged(kind, seconds)
 
 
