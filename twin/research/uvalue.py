@@ -1,6 +1,6 @@
 """A wall's thermal resistance and U-value from one logger file."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from datetime import datetime, timedelta
 from functools import partial
 from math import exp
@@ -8,8 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
-
-import numpy as np
 
 from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
@@ -83,7 +81,11 @@ def uvalue(
         warnings.append(
             "Took the temperatures for those of the surfaces. If they are the air's, give --temperatures air."
         )
-    warnings += _doubts(record, average)
+    if average.resistance is None:
+        warnings.append(
+            "The average method has no result: the mean flux is zero or runs against the temperature difference. "
+            "Unless stored heat explains that, give --reverse inner, or exchange --t-inner and --t-outer."
+        )
     dynamic = _dynamic(record, accuracy, warnings, progress)
     if not (dynamic or average.resistance):
         raise InputError(f"{file}: neither method gives a result. {' '.join(warnings)}")
@@ -94,16 +96,6 @@ def uvalue(
 
         plot_uvalue(record, result, dynamic, Path(file).name, Path(plot))
     return result
-
-
-def _doubts(record: WallRecord, average: AverageResult) -> Iterator[str]:
-    if average.resistance is None:
-        yield (
-            "The average method has no result: the mean flux is zero or runs against the temperature difference. "
-            "Unless stored heat explains that, give --reverse inner, or exchange --t-inner and --t-outer."
-        )
-    if 45 < np.nanmedian(record.t_inner) < 110:
-        yield "The inner temperature looks like °F. If it is, put that unit in the column's header: °C was assumed."
 
 
 def _dynamic(

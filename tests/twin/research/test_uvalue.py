@@ -86,7 +86,8 @@ def test_imperial_units_in_the_header(tmp_path):
     )
     path = save(tmp_path, imperial, "time,qi,qo,ti,to\n,Btu/(h·ft²),W/m2,°F,°F")
     assert uvalue(path, **NAMES).resistance == average(SHORT)
-    assert any("°F" in warning for warning in uvalue(save(tmp_path, imperial), **NAMES).warnings)
+    with pytest.raises(InputError, match="°F"):
+        uvalue(save(tmp_path, imperial), **NAMES)
 
 
 def test_a_change_of_logging_rate_weighs_no_time_less(tmp_path):
