@@ -43,7 +43,9 @@ def are_one_value(ours: Values, theirs: Values) -> Mask:
     """Whether they are equal, or one is the other with fewer digits."""
     own, other = _decimals(ours), _decimals(theirs)
     size = np.maximum(np.abs(ours), np.abs(theirs))
-    rounding = np.where(own == other, 0, 0.5 * 10.0 ** -np.minimum(own, other) + _CONVERSION * size)
+    places = np.minimum(own, other)
+    # 20 beside 20.5 may as well be 20.0, from an instrument that counts in halves.
+    rounding = np.select([own == other, places == 0], [0, 0.499], 0.5 * 10.0**-places + _CONVERSION * size)
     return np.abs(ours - theirs) <= rounding + 2 * _SINGLE_PRECISION * size
 
 
