@@ -52,8 +52,10 @@ def are_one_value(ours: Values, theirs: Values) -> Mask:
 @np.errstate(over="ignore", invalid="ignore")
 def _decimals(value: Values) -> NDArray[np.int64]:
     """How many a value has. A whole number below 10 has one, for no instrument gives a single digit."""
-    decimals = np.full(len(value), _MOST_DECIMALS)
-    for places in reversed(range(_MOST_DECIMALS)):
-        decimals[np.abs(np.round(value, places) - value) <= _SINGLE_PRECISION * np.abs(value)] = places
+    decimals, rest = np.full(len(value), _MOST_DECIMALS), np.arange(len(value))
+    for places in range(_MOST_DECIMALS):
+        own = value[rest]
+        is_enough = np.abs(np.round(own, places) - own) <= _SINGLE_PRECISION * np.abs(own)
+        decimals[rest[is_enough]], rest = places, rest[~is_enough]
     decimals[(decimals == 0) & (np.abs(value) < 10)] = 1
     return decimals

@@ -64,6 +64,7 @@ class ReadingFate(Part):
     panel: str
     fate: Literal["used", "excluded", "doubted"]
     reason: str | None = None
+    is_withdrawn: bool = Field(default=False, description="It repeats a record that stays withdrawn")
     corrects: str | None = Field(
         default=None,
         description="A record with another value for this panel and time. Give it as `replaces` to settle that",

@@ -49,7 +49,7 @@ def _fates(before: Report, after: Report, trial: Trial, changed: set[str | None]
         record, entry = records[id], records[id].entry
         if isinstance(entry, PressureEntry) and record.withdrawn:
             why = f"It was withdrawn{_by(record.withdrawn)}. If it is right, reinstate record {id}."
-            yield ReadingFate(entry=place, panel=entry.panel, fate="excluded", reason=why)
+            yield ReadingFate(entry=place, panel=entry.panel, fate="excluded", reason=why, is_withdrawn=True)
         elif isinstance(entry, PressureEntry) and (reading := trial.after.hand_readings.get(id)):
             doubt = _out_of_proportion(entry.pressure_mbar, unmoved.get(reading.panel))
             doubt = doubt or _doubt(reading, panels[reading.panel], unsettled)
@@ -73,8 +73,8 @@ def _imports_of(reading: HandPressure, trial: Trial, records: Mapping[str, Journ
 
 def _came_before(record: JournalRecord) -> str:
     how = f"imported from {record.entry.file}" if isinstance(record.entry, ImportEntry) else "entered"
-    then = f"That was set aside{_by(record.withdrawn)}." if record.withdrawn else "It counts once."
-    return f"It was already {how}{_by(record.entry)} on {record.entered:%Y-%m-%d}. {then}"
+    then = f", and set aside{_by(record.withdrawn)}" if record.withdrawn else ""
+    return f"It was already {how}{_by(record.entry)} on {record.entered:%Y-%m-%d}{then}."
 
 
 def _out_of_proportion(mbar: float, unmoved: PanelReport | None) -> str | None:

@@ -186,7 +186,7 @@ class Claims:
 
 def among_same(series: Series, others: Series) -> Mask:
     """Which readings the others have too, perhaps with fewer digits or without the seconds."""
-    found = _among(series, [_pairs(others)] if len(others.value) else [])
+    found = _among(series, [_pairs(others)])
     if len(others.value) and len(rest := np.flatnonzero(~found)):
         (time_ms, value), others = part(series, rest), in_order(others)
         after = np.searchsorted(others.time_ms, time_ms)
@@ -207,4 +207,7 @@ def _pairs(series: Series) -> Pairs:
 
 
 def _among(series: Series, others: list[Pairs]) -> Mask:
-    return np.isin(_pairs(series), np.concatenate(others)) if others else np.zeros(len(series.value), bool)
+    if not any(map(len, others)):
+        return np.zeros(len(series.value), bool)
+    own, known = _pairs(series), np.sort(np.concatenate(others), kind="stable")  # quick, as they are nearly in order
+    return np.asarray(known.take(np.searchsorted(known, own), mode="clip") == own)

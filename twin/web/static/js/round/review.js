@@ -126,11 +126,15 @@ export async function review(round, go, done) {
       ? (changeList(found, ...doubts.map((one) => `${one.panel}: ${fateWords(one)}`)) ?? h("p", "No verdict changes."))
       : h("p", NO_PREVIEW);
 
+  // The preview has no name on it yet, and what it showed as withdrawn must stay so under any name.
+  const leftWithdrawn = new Set(doubts.filter((one) => one.is_withdrawn).map(({ entry }) => entry));
+  const toStore = entries.filter((_, index) => !leftWithdrawn.has(index));
+
   async function save(values) {
     const who = signature(values);
     const saved = await postOnce(
       "api/records/batch",
-      { entries: entries.map((entry) => ({ ...entry, ...who })) },
+      { entries: toStore.map((entry) => ({ ...entry, ...who })) },
       entries,
     );
     dropRound();
@@ -162,13 +166,13 @@ export async function review(round, go, done) {
     ),
     trouble && problem(trouble, !mistakes.length && (() => go(round))),
     !trouble &&
-      entries.length > 0 &&
+      toStore.length > 0 &&
       card(
         "What it would change",
         null,
         changes(),
         found && healingDoubt(found),
-        form(h("div.fields", signatureFields()), `Save ${counted(entries.length, "reading")}`, save, "round"),
+        form(h("div.fields", signatureFields()), `Save ${counted(toStore.length, "reading")}`, save, "round"),
       ),
   ];
 }
