@@ -35,7 +35,7 @@ HANDSHAKE_S = 10.0  # what a newcomer is given, however many wait behind it, as 
 TRACES_A_MINUTE = 20
 
 # asyncio gives each TLS connection a buffer of this size, by default 256 KiB. One record has 16.
-asyncio.sslproto.SSLProtocol.max_size = 16 * 1024  # type: ignore[misc]
+asyncio.sslproto.SSLProtocol.max_size = 16 * 1024
 
 
 @dataclass(frozen=True)
