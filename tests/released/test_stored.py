@@ -109,8 +109,8 @@ def test_a_learned_file_teaches_another_site(on_sqlite):
     panel = 'id = "new"\ntype = "silica"\nwidth_mm = 600\nheight_mm = 600\nmanufactured = 2025-01-01\n'
     other = on_sqlite.folder / "other.toml"
     other.write_text(
-        '[site]\nid = "new-wall"\n[store]\ndata_dir = "other"\n[types.silica]\ncore = "fumed-silica"\nenvelope = "MF3"\n'
-        f'thickness_mm = 20\nlearned = "learned.toml"\n[[panels]]\n{panel}'
+        '[site]\nid = "new-wall"\n[store]\ndata_dir = "other"\n[types.silica]\ncore = "fumed-silica"\n'
+        f'envelope = "MF3"\nthickness_mm = 20\nlearned = "learned.toml"\n[[panels]]\n{panel}'
     )
     [found] = json.loads(viptwin("status", other, "--json").stdout)["panels"]
     assert "learned" in found["basis"]

@@ -9,7 +9,7 @@ from viptwin.cli.options import json_option, site_argument
 from viptwin.cli.progress import Bars
 from viptwin.cli.report_text import counted, echo, printable, show, some
 from viptwin.ingest.epoch import moment
-from viptwin.ingest.errors import DamagedError
+from viptwin.ingest.errors import DamagedError, UnavailableError
 from viptwin.ingest.inbox import Inbox
 from viptwin.service.archive import Archive
 from viptwin.service.current import current_report
@@ -31,6 +31,8 @@ def command(site_file: Path, as_json: bool) -> None:
     show(report, as_json)
     for note in notes:
         echo(note, err=True)
+    if report.fit_problem:
+        raise UnavailableError(report.fit_problem)
 
 
 def loose_ends(archive: Archive) -> Iterator[str]:

@@ -13,14 +13,15 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from viptwin.estimate import jacobian
 from viptwin.estimate.days import day_date
 from viptwin.estimate.fit import record
 from viptwin.estimate.fit.comparisons import FluxMonths, SpotReadings, usable_spots
 from viptwin.estimate.fit.linearising import groups_of
-from viptwin.estimate.fit.posterior import fit_families
+from viptwin.estimate.fit.posterior import fit_families, require_fitted
 from viptwin.estimate.fit.record import Evidence
 from viptwin.estimate.fit.timeline import timeline_of
-from viptwin.estimate.fit.whitening import Readings, whiten
+from viptwin.estimate.fit.whitening import Instrument, whiten
 from viptwin.estimate.history import Z_90
 from viptwin.estimate.twin import Progress, Twin
 from viptwin.models.constants import Array
@@ -93,23 +94,27 @@ def _compare(twin: Twin, evidence: Evidence, origin: int, is_sound: Array) -> _C
     usual, spots = evidence.climatology.usual(twin.fleet), usable_spots(evidence)
     known = replace(evidence, periods=tuple(period for period in evidence.periods if period.end <= origin))
     whole = timeline_of(twin.fleet, evidence, usual)
-    for panels, _, fit in fit_families(timeline_of(twin.fleet, known, usual), known, usual):
+    families = fit_families(timeline_of(twin.fleet, known, usual), known, usual)
+    require_fitted(families)
+    for panels, _, fit, _ in families:
         for group in groups_of(whole, evidence, spots, panels[is_sound[panels]]):
             place = np.searchsorted(panels, group.panels)
-            flux, read = group.compare(fit.space, fit.solution.mean[place], fit.noise, fit.reads_low[place])
-            if group.flux and flux:
-                yield from _of_flux(
-                    group.flux, flux, *_forecast(flux, group.flux.day < origin, fit.solution.loading[place]), origin
-                )
-            if group.spots and read:
+            variants, loading = fit.space.nudged(fit.solution.mean[place]), fit.solution.loading[place]
+            compared = group.compare(fit.space, variants, fit.weights.noise, fit.weights.reads_low[place])
+            if group.flux:
+                flux = next(compared)
+                yield from _of_flux(group.flux, flux[2], *_forecast(*flux, group.flux.day < origin, loading), origin)
+            if group.spots:
                 yield from _of_spots(
-                    group.spots, *_forecast(read, group.spots.day < origin, fit.solution.loading[place]), origin
+                    group.spots, *_forecast(*next(compared), group.spots.day < origin, loading), origin
                 )
 
 
-def _forecast(readings: Readings, is_past: Array, loading: Array) -> tuple[Array, Array]:
+def _forecast(
+    residual: Array, expected: Array, instrument: Instrument, is_past: Array, loading: Array
+) -> tuple[Array, Array]:
     """Each reading's error and its variance, with the instrument's own errors as the past showed them."""
-    whitened = whiten(readings, is_past)
+    whitened = whiten(np.concatenate([residual[:, None], jacobian.slopes(expected)], axis=1), instrument, is_past)
     of_fit = np.square(whitened.columns[:, 1:].transpose(2, 0, 1) @ loading).sum(axis=2).T
     return whitened.columns[:, 0], whitened.variance + of_fit
 
@@ -118,10 +123,10 @@ def _years_ahead(day: Array, origin: int) -> Array:
     return ((day - origin) // _YEAR_DAYS + 1).astype(int)
 
 
-def _of_flux(months: FluxMonths, readings: Readings, error: Array, variance: Array, origin: int) -> _Comparisons:
+def _of_flux(months: FluxMonths, meter: Instrument, error: Array, variance: Array, origin: int) -> _Comparisons:
     # A meter that came later has a gain that this forecast knows nothing of.
     days, years = months.days * (months.meter_start < origin), _years_ahead(months.day, origin)
-    own = np.where(months.is_read, readings.noise + np.square(readings.loadings[:, -1]), 0.0)
+    own = np.where(months.is_read, meter.noise + np.square(meter.loadings[:, -1]), 0.0)
     lasting = np.sqrt(np.maximum(np.where(months.is_read, variance, 0.0) - own, 0.0))
     for year in range(1, years.max() + 1):
         weight = days * (years == year)

@@ -118,15 +118,15 @@ class Twin:
         inspected = [inspection.date for inspection in self.site.inspections]
         return max([*(day for day in replaced if day <= latest), *inspected, *rollups["day"].unique()], default=None)
 
-    def assess(self, state: TwinState) -> Assessment:
-        """Fit the fleet, unless the last fit was of the same evidence, and forecast."""
-        fleet = self.fleet
+    def assess(self, state: TwinState, today: date | None = None) -> Assessment:
+        """Fit the fleet, unless the last fit was of the same evidence, and forecast.
+
+        The present is the day of the latest evidence. With none, it is `today`, or that of a later change to the site.
+        """
         if state.day_number is None:
-            # With no evidence at all, the site is shown as it stood after its last change.
+            changes = np.where(self.fleet.removed < FOREVER, self.fleet.removed, self.fleet.installed)
             state = state.copy()
-            self._stepper.catch_up(
-                state, int(np.where(fleet.removed < FOREVER, fleet.removed, fleet.installed).max(initial=0)) + 1
-            )
+            self._stepper.catch_up(state, int(changes.max(initial=day_number(today or datetime.now(UTC).date()))) + 1)
         return Assessment(self.site, self._tracker, self.wiring, state, *self._fit.of(state.record.evidence()))
 
     def measurements(self, rollups: pl.DataFrame) -> pl.DataFrame:

@@ -47,7 +47,7 @@ TRAITS = INDEX["film_growth"]  # how many come first
 RATES = [INDEX["air_rate"], INDEX["water_rate"]]
 
 # Before the fleet's own scatter is estimated
-BATCH_SCATTER = np.array(Unknowns(0.3, 0.3, 0.02, 0.2, 0.15, 0.15)[:TRAITS])
+BATCH_SCATTER = np.array(Unknowns(0.3, 0.3, 0.02, 0.4, 0.15, 0.15)[:TRAITS])
 PANEL_SCATTER = np.array(Unknowns(0.3, 0.3, 0.04, 0.5, 0.2, 0.2)[:TRAITS])
 
 

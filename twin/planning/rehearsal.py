@@ -9,7 +9,7 @@ import numpy as np
 
 from viptwin.estimate.days import FOREVER
 from viptwin.estimate.filter.tracker import meter_deviations
-from viptwin.estimate.fit.comparisons import Noise, usable_spots
+from viptwin.estimate.fit.comparisons import usable_spots
 from viptwin.estimate.fit.linearising import groups_of
 from viptwin.estimate.fit.posterior import fit_families
 from viptwin.estimate.fit.record import TAG, Evidence, FluxSums, Period, Renewal, Spot, Terms
@@ -17,7 +17,7 @@ from viptwin.estimate.fit.timeline import timeline_of
 from viptwin.estimate.inputs import climate
 from viptwin.estimate.inputs.climate import Climatology
 from viptwin.estimate.inputs.fleet import Fleet, numbered
-from viptwin.estimate.unknowns import RATES, TRAITS
+from viptwin.estimate.unknowns import RATES
 from viptwin.models.constants import DAY, REFERENCE_TEMPERATURE, YEAR, Array
 from viptwin.models.instruments import Warmth
 from viptwin.models.vapour import saturation_log_slope, saturation_pressure
@@ -67,18 +67,17 @@ def rehearse(study: PlannedStudy, days: int, pace: Array | None = None) -> Evide
     usual, spots = evidence.climatology.usual(fleet), usable_spots(evidence)
     timeline, unread = timeline_of(fleet, evidence, usual), replace(evidence, periods=())
     flux, pressure = np.zeros((len(evidence.periods), len(fleet))), np.zeros((len(_rounds(study, days)), len(fleet)))
-    for panels, _, prior in fit_families(timeline, unread, usual):
+    for panels, _, prior, _ in fit_families(timeline, unread, usual):
         point, film = prior.solution.mean.copy(), prior.solution.film
-        point[:, (prior.space.rows < TRAITS).sum()] = np.interp(0.5, np.cumsum(film.weights), film.values)
+        point[:, prior.space.traits] = np.interp(0.5, np.cumsum(film.weights), film.values)
         if pace is not None:
             point[:, RATES] = climate.or_else(np.log(pace[panels, None]), point[:, RATES])
         for group in groups_of(timeline, evidence, spots, panels):
-            place = np.searchsorted(panels, group.panels)
-            # Every value is 0 so far, so the residuals are the expected readings with the other sign.
-            compared = group.compare(prior.space, point[place], Noise(), np.zeros(len(place), dtype=bool))
-            for expected, readings in zip((flux, pressure), compared, strict=True):
-                if readings:
-                    expected[:, group.panels] = -readings.columns[:, 0]
+            expected = group.expect(prior.space, point[None, np.searchsorted(panels, group.panels)])
+            if group.flux:
+                flux[:, group.panels] = expected[0][:, 0]
+            if group.spots:
+                pressure[:, group.panels] = expected[-1][:, 0]
     for period, mean in zip(evidence.periods, flux, strict=True):
         sums, read = FluxSums(*period.flux), Spot(*period.spots)
         sums.flux[:] = mean * sums.days

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, FiniteFloat
 
 
 class Part(BaseModel):
@@ -12,17 +12,17 @@ class Part(BaseModel):
 class Band(Part):
     """A median and its 90 % interval."""
 
-    p05: float
-    p50: float
-    p95: float
+    p05: FiniteFloat
+    p50: FiniteFloat
+    p95: FiniteFloat
 
 
 class LifeBand(Part):
     """Years from manufacture. Null means beyond 200."""
 
-    p05: float | None
-    p50: float | None
-    p95: float | None
+    p05: FiniteFloat | None
+    p50: FiniteFloat | None
+    p95: FiniteFloat | None
 
 
 class DateBand(Part):

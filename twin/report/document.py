@@ -13,7 +13,7 @@ REPORT_FORMAT = 1
 
 
 class YearFailures(Part):
-    """How many of the panels now in place will have passed their limit by the end of a year."""
+    """How many of the panels now in place will have failed or passed their limit by the end of a year."""
 
     year: int
     panels: Band
@@ -31,3 +31,4 @@ class Report(Part):
     failures_by_year: list[YearFailures]
     types: list[ProductReport] = Field(default=[], description="In the order of their first panels")
     batches: list[BatchReport] = Field(default=[], description="Likewise. A panel without a `batch` is in none")
+    fit_problem: str | None = Field(default=None, description="Null unless the fleet fit has failed")

@@ -8,7 +8,7 @@ from viptwin.estimate.fit.comparisons import usable_spots
 from viptwin.estimate.fit.film import FilmBelief
 from viptwin.estimate.fit.iteration import TypeFit
 from viptwin.estimate.fit.lessons import lessons_of, reading_marks, sources_for
-from viptwin.estimate.fit.posterior import SORBENTS, fit_panels, is_hot
+from viptwin.estimate.fit.posterior import SORBENTS, fit_panels, is_hot, require_fitted
 from viptwin.estimate.fit.product_frame import ProductFrame, from_frame, product_frame
 from viptwin.estimate.fit.record import Evidence
 from viptwin.estimate.inputs.fleet import Fleet
@@ -43,6 +43,7 @@ def learn(site: Site, fleet: Fleet, evidence: Evidence, kind: str) -> Learning:
     marks = panel_marks(site, kind)
     posterior, families = fit_panels(fleet, evidence)
     measured = [family for family in families if family.groups and fleet.ids[family.panels[0]] in marks]
+    require_fitted(measured)
     if not measured:
         raise InputError(
             f"There is nothing to learn of type {kind!r} yet. It takes heat flux, pressures or inspections of a sound "
@@ -53,7 +54,7 @@ def learn(site: Site, fleet: Fleet, evidence: Evidence, kind: str) -> Learning:
             f"Every measured panel of type {kind!r} has a face above 50 °C. The model is too doubtful there for its "
             "figures to be handed on."
         )
-    (panels, _, fit), spots = cool[0], usable_spots(evidence)
+    (panels, _, fit, _), spots = cool[0], usable_spots(evidence)
     own, read = fleet.take(panels), panels[posterior.is_measured[panels]]
     frame = product_frame(own)
     # Until a sorbent's end is seen, the readings only bound its capacity, which is no normal likelihood.

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.service.archive import Archive
-from viptwin.service.health import Job, Postponed
+from viptwin.service.health import Job, PartState, Postponed
 from viptwin.service.horizon import horizon_day
 from viptwin.service.locks import lock
 from viptwin.service.replay import Progress
@@ -33,6 +33,11 @@ class UpdateSchedule:
         self._rest_until = self._due_at = time.monotonic()
         self._abandoned = False
         self._horizon = horizon_day()
+
+    def fit_part(self) -> PartState:
+        """Only new readings can mend a fit that has failed, so there is nothing to wait for."""
+        report = self.snapshot.report if self.snapshot else None
+        return PartState("fit", True, report and report.fit_problem, patience_s=0, tried=report is not None)
 
     def hurry(self) -> None:
         self._rest_until = time.monotonic()

@@ -8,9 +8,7 @@ from hypothesis import strategies as st
 from tests.twin.estimate import reference
 from tests.twin.estimate.wall import Wall, on
 from viptwin.estimate.filter.tracker import ROW, SIZE, expected_pressure
-from viptwin.estimate.fit import hierarchy
-from viptwin.estimate.fit.film import FilmBelief
-from viptwin.estimate.fit.whitening import Readings, whiten
+from viptwin.estimate.fit.whitening import Instrument, whiten
 from viptwin.estimate.history import BAND_COLUMNS
 from viptwin.estimate.inputs import climate, priors
 from viptwin.models import ageing
@@ -86,37 +84,12 @@ def test_whitening_is_generalised_least_squares():
     # A constant error of variance 4, and one that keeps half of itself, with a variance of 1
     kept, added = np.tile([[1.0], [0.5]], (count, 1, 1)), np.tile([[0.0], [0.75]], (count, 1, 1))
     added[0] = [[4.0], [1.0]]
-    whitened = whiten(Readings(columns, noise, loadings, kept, added))
+    whitened = whiten(columns, Instrument(noise, loadings, kept, added))
     constant, fading = loadings[:, :, 0].T
     lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
     covariance = np.diag(noise[:, 0]) + 4 * np.outer(constant, constant) + 0.5**lags * np.outer(fading, fading)
-    ours = whitened.columns[:, :, 0] / np.sqrt(whitened.variance)
+    ours = whitened.scaled[:, :, 0]
     assert ours.T @ ours == pytest.approx(columns[:, :, 0].T @ np.linalg.solve(covariance, columns[:, :, 0]))
-
-
-def test_the_fit_by_elimination_equals_one_dense_solution(monkeypatch):
-    def under_a_normal_prior(precision, information, unit):
-        mean, deviation = information / (1 + precision), (1 + precision) ** -0.5
-        return FilmBelief(mean + deviation * np.array([-1.0, 1.0]), np.array([0.5, 0.5]))
-
-    monkeypatch.setattr(FilmBelief, "given", under_a_normal_prior)
-    rng, batch, size, of_type = np.random.default_rng(0), np.array([0, 1, 0, 2, 1]), 7, 9
-    roots, vector, design = (
-        rng.normal(size=(5, size, 4)),
-        rng.normal(size=(5, size)),
-        rng.normal(size=(5, size, of_type)),
-    )
-    evidence = hierarchy.Information(roots @ roots.mT, vector, np.ones(5))
-    fit = hierarchy.solve(evidence, design, batch, (np.full(3, 0.2), np.full((5, 3), 0.1)), 1.0, 1.0)
-
-    traits = np.eye(size, 3)
-    whole = np.array(
-        [np.hstack([design[i], np.kron(np.eye(3)[batch[i]], traits), np.kron(np.eye(5)[i], traits)]) for i in range(5)]
-    )
-    prior = np.diag(np.repeat([1, 1 / 0.2, 1 / 0.1], [of_type, 9, 15]))
-    covariance = np.linalg.inv(prior + (whole.mT @ evidence.matrix @ whole).sum(axis=0))
-    assert fit.mean == pytest.approx(whole @ covariance @ np.einsum("nij,ni->j", whole, vector))
-    assert fit.loading @ fit.loading.mT == pytest.approx(whole @ covariance @ whole.mT, abs=1e-4)
 
 
 SENSORS = [f"{panel}-{role}" for panel in "ab" for role in ("q", "ti", "to", "p")] + ["rh-in", "rh-out"]

@@ -1,5 +1,7 @@
 """Forecasts for a whole simulated fleet: their calibration, what siblings add, and the backtest."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 import pytest
@@ -65,6 +67,26 @@ def test_the_budget_holds_the_true_count(wall):
     for year in (2035, 2045, 2055):
         assert holds(by_year[year], (ends < year + 1).sum())
     assert by_year[2045].p95 - by_year[2045].p05 < 45
+
+
+def test_the_budget_counts_the_punctures_that_the_twin_expects():
+    twin = twin_of(*({"id": str(n)} for n in range(400)))
+    budget = {entry.year: entry.panels for entry in twin.assess(twin.start(), on(0)).report.failures_by_year}
+    later = twin.assess(twin.start(), date(2026, 12, 31)).report
+    assert budget[2026].p50 > budget[2020].p50 + 3
+    assert budget[2026].p50 == pytest.approx(later.failures_by_year[0].panels.p50, abs=3)
+    assert holds(budget[2026], sum(panel.failure_probability for panel in later.panels))
+
+
+@pytest.mark.parametrize(
+    ("days", "inner_celsius", "stays_damp"), [(150, 21, False), (380, 21, False), (380, -18, True)]
+)
+def test_a_wall_that_was_seen_in_winter_alone_is_not_said_to_stay_damp(days, inner_celsius, stays_damp):
+    wall = Wall(days, inner_celsius=inner_celsius)
+    wall.add("panel", "faces", sensors={"rh_inner": None, "rh_outer": None})
+    for sensor in ("panel-ti", "panel-to"):
+        wall.from_day(sensor, 0, lambda values: np.nan * values, until=90 if days < 365 else 1)
+    assert any("will not dry out" in caveat for caveat in wall.panel("panel").caveats) == stays_damp
 
 
 def test_the_backtest_finds_the_forecasts_calibrated(wall):
@@ -141,6 +163,11 @@ def test_before_any_reading_a_smaller_panel_has_a_shorter_life():
 def test_before_any_reading_a_replaced_panel_is_already_removed():
     twin = twin_of({"id": "old", "removed": on(50)}, {"id": "new", "replaces": "old"})
     assert [panel.status for panel in report_without_readings(twin).panels] == ["removed", "unmeasured"]
+
+
+def test_before_any_reading_a_panel_has_aged_until_today():
+    twin = twin_of({"id": "old", "manufactured": on(-3650)})
+    assert report_without_readings(twin).panels[0].pressure_mbar.p50 > 20
 
 
 def test_a_site_without_panels_has_an_empty_report():

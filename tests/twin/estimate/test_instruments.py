@@ -150,8 +150,8 @@ def test_a_reading_at_the_end_of_its_range_is_a_bound(wall):
     assert wall.panel("over-range").pressure_mbar.p50 > 28
 
 
-def test_a_high_factory_pressure_is_no_leak(wall):
-    assert wall.alerts("poor-from-new") == []
+def test_a_high_factory_pressure_is_in_doubt_but_no_leak(wall):
+    assert [(alert.kind, alert.fault) for alert in wall.alerts("poor-from-new")] == [("sensor", "undecided")]
     assert wall.panel("poor-from-new").pressure_mbar.p50 > 9
 
 

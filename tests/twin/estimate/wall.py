@@ -88,7 +88,9 @@ class Wall:
         self.readings[sensor] = Series(self.time_ms, (values + self.rng.normal(0, noise, len(values))).round(3))
 
     def spot(self, sensor, days, values):
-        self.readings[sensor] = Series(self.time_ms[np.array(days) * PER_DAY + 5], np.array(values, dtype=float))
+        self.readings[sensor] = Series(
+            self.time_ms[np.array(days, dtype=int) * PER_DAY + 5], np.array(values, dtype=float)
+        )
 
     def add(
         self, name, kit="flux", *, air=2.0, water=0.12, leak=(0, 0.0), age_days=10, gain=1.0, dry=1.0, cover=0.0, **keys

@@ -19,13 +19,15 @@ def doubt_key(context: DayContext, panel: int, source: Source) -> str:
     return context.sensor_key("undecided", column)
 
 
-def doubt(context: DayContext, panel: int, source: Source, evidence: Sequence[Note], began: int) -> None:
+def doubt(
+    context: DayContext, panel: int, source: Source, evidence: Sequence[Note], began: int, key: str | None = None
+) -> None:
     """Ask for a second look at a panel whose spot readings are not believed."""
     column = int(context.wires.sensor[CHANNELS[source], panel]) if source in CHANNELS else context.wiring.absent
     names = () if column == context.wiring.absent else (context.wiring.sensors[column],)
     panel_id = context.fleet.ids[panel]
     entry = Entry("sensor", panel_id, "undecided", tuple(evidence), "other_instrument", began, None, names, "undecided")
-    context.alert_panel(panel, entry, doubt_key(context, panel, source))
+    context.alert_panel(panel, entry, key or doubt_key(context, panel, source))
 
 
 def meter_columns(context: DayContext, panel: int) -> list[int]:

@@ -4,7 +4,7 @@ import math
 
 from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.day.spot_review import Reading, assimilate, weigh
-from viptwin.estimate.day.spots import hand_variance
+from viptwin.estimate.day.spots import hand_deviation, variance_of
 from viptwin.estimate.filter.tracker import ROW
 from viptwin.estimate.fit import record
 from viptwin.estimate.fit.record import Spot
@@ -26,6 +26,9 @@ def inspect(context: DayContext, inspection: Inspection) -> None:
         warmth = Warmth.between(kelvin, kelvin)
         return Spot(panel, instrument, side, 0, context.day, value, variance, 0.0, *warmth, math.nan, math.nan)
 
+    def stated_variance(unit: float, usual: float) -> float:
+        return float(variance_of(stated * unit if stated else usual, usual))
+
     def weigh_as(source: Source, who: str, seen: Spot) -> None:
         weigh(context, panel, Reading(source, who, seen, seen.variance))
 
@@ -36,20 +39,20 @@ def inspect(context: DayContext, inspection: Inspection) -> None:
         weigh_as("thermography", inspection.finding, spot(record.LIFT_OFF, bound, (bound / 100) ** 2, side))
     elif inspection.pressure_mbar:
         value = max(inspection.pressure_mbar * MBAR, _LIFT_OFF_FLOOR)
-        variance = (stated * MBAR) ** 2 if stated else float(hand_variance(context, panel, value))
+        variance = stated_variance(MBAR, float(hand_deviation(context, panel, value)))
         if value > _LIFT_OFF_FLOOR:
             context.measured_pressure[panel] = value
         weigh_as("lift-off", "Foil lift-off", spot(record.LIFT_OFF, value, variance, -int(value == _LIFT_OFF_FLOOR)))
     elif inspection.conductivity:
-        deviation = stated or priors.LABORATORY_DEVIATION * inspection.conductivity
+        variance = stated_variance(1.0, priors.LABORATORY_DEVIATION * inspection.conductivity)
         context.measured_conductivity[panel] = inspection.conductivity
-        weigh_as("laboratory", "", spot(record.LABORATORY, inspection.conductivity, deviation**2))
+        weigh_as("laboratory", "", spot(record.LABORATORY, inspection.conductivity, variance))
     elif inspection.mass_gain_percent is not None:
-        deviation = stated / 100 if stated else priors.WEIGHING_DEVIATION
+        variance = stated_variance(0.01, priors.WEIGHING_DEVIATION)
         # Wetter than its isotherm allows is liquid water, which the model does not know.
         most = context.fleet.core_of(panel).isotherm_slope + 10 * context.fleet.capacities[1, panel]
         _weighing(
-            context, panel, spot(record.WEIGHING, min(max(inspection.mass_gain_percent / 100, 0.0), most), deviation**2)
+            context, panel, spot(record.WEIGHING, min(max(inspection.mass_gain_percent / 100, 0.0), most), variance)
         )
 
 

@@ -18,6 +18,7 @@ from viptwin.models.instruments import Warmth
 from viptwin.report import Basis
 
 _FACTORY_DAYS = 45
+_DELIVERY = "delivery:"
 BASES: dict[Source, Basis] = {"tag": "rfid_pressure", "va_q_check": "va_q_check"}
 
 
@@ -110,6 +111,15 @@ def weigh(context: DayContext, panel: int, reading: Reading, sound: Belief | Non
         assimilate(context, panel, now, spot.value, reading.noise, loose, int(spot.side))
 
 
+def settle_deliveries(context: DayContext) -> None:
+    """The doubt of a new panel's first reading lasts until another day's reading."""
+    for key, entry in list(context.state.book.open.items()):
+        if key.startswith(_DELIVERY) and entry.panel and entry.began is not None:
+            panel = context.wiring.panel_number[entry.panel]
+            if context.state.detectors.panels.measured_day[panel] > entry.began:
+                context.resolve(key, note("overtaken" if panel in context.state.verdicts.failures else "sound_again"))
+
+
 def _note(context: DayContext, reading: Reading, expected: float) -> Note:
     spot, day = reading.spot, context.day
     if reading.source == "thermography":
@@ -142,6 +152,9 @@ def _accuse(
     charge = found.charge or ("leak" if is_too_fast else None)
     if charge is None and not own and case.verdict() is None:
         memory.surprise_day[panel], memory.surprise_sum[panel] = day, found.surprise_sum
+        if history.is_new:  # it was made so, or it leaks, or the reading is wrong
+            key = _DELIVERY + fleet.ids[panel]
+            blame.doubt(context, panel, said.source, [said.note, note("cannot_tell")], day, key)
         return False
     first_day = own.first.day if own else day
     case.accuse(

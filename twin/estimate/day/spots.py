@@ -30,8 +30,13 @@ def observe(context: DayContext, table: Array) -> None:
             _observe_channel(context, source, panels, table[:, columns[panels]])
 
 
-def hand_variance(context: DayContext, panels: Array | int, value: Floats) -> Array:
-    return np.square(priors.HAND_READING_DEVIATION * value) + np.square(0.001 * context.fleet.margin[panels])
+def hand_deviation(context: DayContext, panels: Array | int, value: Floats) -> Array:
+    return np.hypot(priors.HAND_READING_DEVIATION * value, 0.001 * context.fleet.margin[panels])
+
+
+def variance_of(stated: Floats, usual: Floats) -> Array:
+    """Of a reading, from the deviation that is stated for it. NaN stays NaN."""
+    return np.square(np.clip(stated, *(limit * usual for limit in priors.STATED_DEVIATION_LIMITS)))
 
 
 def _spots_of(context: DayContext, source: Source, panels: Array, values: Array) -> Spot:
@@ -42,9 +47,11 @@ def _spots_of(context: DayContext, source: Source, panels: Array, values: Array)
     # A switch that answered at all that day is below its threshold.
     side = np.where(np.isnan(switch), side, np.where(values[w.HIGHEST] > 0.5, -1, 1))
     value = np.where(np.isnan(switch), value, switch)
-    variance = np.square(wiring.deviation[columns])
-    if source != "tag":
-        variance = climate.or_else(variance, hand_variance(context, panels, value))
+    if source == "tag":
+        variance = variance_of(wiring.deviation[columns], context.fleet.tag_deviation[panels])
+    else:
+        usual = hand_deviation(context, panels, value)
+        variance = variance_of(climate.or_else(wiring.deviation[columns], usual), usual)
 
     temperature, saturation, difference, swing = context.around.spot_warmth[:, panels]
     warmth = Warmth(temperature, saturation, difference)

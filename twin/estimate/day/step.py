@@ -5,7 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from viptwin.estimate.day import blame, inspections, limits, meter_review, meters, screening, spots, verdicts
+from viptwin.estimate.day import (
+    blame,
+    inspections,
+    limits,
+    meter_review,
+    meters,
+    screening,
+    spot_review,
+    spots,
+    verdicts,
+)
 from viptwin.estimate.day.batch_review import BatchReview
 from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.day.surroundings import Surroundings, surroundings_of
@@ -117,6 +127,7 @@ class Stepper:
         if context.table is not None or inspected:
             keep_possible(state.belief)
             limits.check(context, self._soon)
+            spot_review.settle_deliveries(context)
         if state.record.has_news:
             state.record.publish(_terms(state))
             state.verdicts.are_batches_due = True

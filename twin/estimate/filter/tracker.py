@@ -285,11 +285,10 @@ def meter_deviations(fleet: Fleet) -> State:
 
 def _prior_deviations(fleet: Fleet) -> State:
     of_type, meter = Unknowns(*unknowns.type_deviations(fleet)), meter_deviations(fleet)
-    core = fleet.core
+    core, scatter = fleet.core, Unknowns(*np.hypot(unknowns.BATCH_SCATTER, unknowns.PANEL_SCATTER))
     core_per_kelvin = priors.PER_KELVIN_DEVIATION * core.conductivity_per_kelvin / core.evacuated_conductivity
     return meter._replace(
-        pressure=np.hypot(of_type.initial_pressure, unknowns.PANEL_SCATTER[unknowns.INDEX["initial_pressure"]])
-        * core.initial_pressure,
+        pressure=np.hypot(of_type.initial_pressure, scatter.initial_pressure) * core.initial_pressure,
         air_rate=_RATE_PRIOR_WIDTH[0] * of_type.air_rate,
         water_rate=_RATE_PRIOR_WIDTH[1] * of_type.water_rate,
         evacuated=np.hypot(of_type.evacuated, unknowns.PANEL_SCATTER[unknowns.INDEX["evacuated"]]),

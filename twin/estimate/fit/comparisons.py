@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from viptwin.estimate import jacobian, unknowns
+from viptwin.estimate import unknowns
 from viptwin.estimate.filter.tracker import meter_deviations
 from viptwin.estimate.fit import record
 from viptwin.estimate.fit.record import Evidence, FluxSums, Renewal, Spot
 from viptwin.estimate.fit.timeline import FitTimeline, Trajectory, between, contents_between
-from viptwin.estimate.fit.whitening import Readings
+from viptwin.estimate.fit.whitening import Instrument
 from viptwin.estimate.inputs import priors
 from viptwin.estimate.inputs.climate import or_else
 from viptwin.estimate.unknowns import Unknowns
@@ -60,10 +60,6 @@ def _core_at(timeline: FitTimeline, values: Unknowns, age: Array) -> Core:
     return unknowns.aged(unknowns.core_of(fleet, values), unknowns.drift_of(fleet, values) * age[:, None])
 
 
-def _columns(measured: Array, expected: Array) -> Array:
-    return np.concatenate([(measured - expected[:, 0])[:, None], jacobian.slopes(expected)], axis=1)
-
-
 class FluxMonths:
     """Each period's mean heat flux. Arrays are (periods, panels)."""
 
@@ -105,16 +101,19 @@ class FluxMonths:
         self.meter_start = np.maximum.accumulate(np.where(self._renewal.is_new > 0, starts, starts[0]), axis=0)
         self._meter_years = (self.day - self.meter_start) * DAY / YEAR
 
-    def compare(self, values: Unknowns, trajectory: Trajectory, noise: Noise, reads_low: Array) -> Readings:
-        """The level of a meter that `reads_low` says little; its rise still counts."""
-        fleet, like = self._timeline.fleet, self.day
+    def expect(self, values: Unknowns, trajectory: Trajectory) -> tuple[Array, Array]:
+        """The flux by (period, variant, panel), and the first variant's conductance."""
+        fleet = self._timeline.fleet
         core, contents = _core_at(self._timeline, values, self._age), contents_between(trajectory, *self._place)
         warmth = self._warmth.colder(values.cold_weight)
         cool, warm = instruments.heat_flux(core, contents, warmth, fleet.thickness, fleet.total_cover)
         gain, drift = values.shared_gain * fleet.shared_errors[0], values.shared_drift * fleet.shared_errors[1]
         expected = (cool + warm) * (np.exp(gain + drift * self._meter_years[:, None]) / 2)
-        flux = expected[:, 0]
-        conductance = np.abs((warm - cool)[:, 0] / (2 * self._spread))
+        return expected, np.abs((warm - cool)[:, 0] / (2 * self._spread))
+
+    def instrument(self, flux: Array, conductance: Array, noise: Noise, reads_low: Array) -> Instrument:
+        """The level of a meter that `reads_low` says little; its rise still counts."""
+        fleet, like = self._timeline.fleet, self.day
         size = conductance * self._difference_size
         phase = 2 * np.pi * self.day * DAY / YEAR
         loadings = _MeterErrors(
@@ -138,8 +137,7 @@ class FluxMonths:
             wander=1 - np.square(wander_kept),
         )
         white = np.where(self.is_read, noise.flux * (self._white + np.square(_MODEL_ERROR * size)), np.inf)
-        columns = _columns(self.measured, expected)
-        return Readings(columns, white, _stacked(loadings, like), _stacked(kept, like), _stacked(added, like))
+        return Instrument(white, _stacked(loadings, like), _stacked(kept, like), _stacked(added, like))
 
 
 def usable_spots(evidence: Evidence) -> Array:
@@ -190,8 +188,9 @@ class SpotReadings:
         nominal = np.square(self._timeline.fleet.tag_deviation) * np.maximum(1 / self.spots.readings, _LEAST_TAG_NOISE)
         return np.isnan(self.spots.variance) * noise.tag * nominal
 
-    def compare(self, values: Unknowns, trajectory: Trajectory, noise: Noise) -> Readings:
-        spots, like, contents = self.spots, self.day, contents_between(trajectory, *self._place)
+    def expect(self, values: Unknowns, trajectory: Trajectory) -> Array:
+        """By (reading, variant, panel)."""
+        spots, contents = self.spots, contents_between(trajectory, *self._place)
         warmth = self._warmth.colder(values.cold_weight)
         saturation = warmth.saturation * np.where(self._is_guessed, np.exp(values.guessed_vapour), 1.0)
         expected = instruments.total_pressure(contents, warmth._replace(saturation=saturation))
@@ -201,16 +200,18 @@ class SpotReadings:
             expected = np.where(instrument == record.WEIGHING, water, expected)
             in_laboratory = instruments.conductivity(core, contents, self._warmth)
             expected = np.where(instrument == record.LABORATORY, in_laboratory, expected)
-        columns = _columns(spots.value, expected)
+        return expected
 
+    def instrument(self, expected: Array, noise: Noise) -> Instrument:
+        spots, like = self.spots, self.day
         stated = np.nan_to_num(spots.variance) * np.maximum(1 / spots.readings, _LEAST_TAG_NOISE)
         variance = stated + self.learned_variance(noise) + spots.timing_variance
         # A bound says nothing while the model keeps it.
-        variance = np.where(self.is_read & (spots.side * columns[:, 0] >= 0), variance, np.inf)
-        loadings = TagErrors(1.0, (spots.day - spots.tag_since) * DAY / YEAR, expected[:, 0])
+        variance = np.where(self.is_read & (spots.side * (spots.value - expected) >= 0), variance, np.inf)
+        loadings = TagErrors(1.0, (spots.day - spots.tag_since) * DAY / YEAR, expected)
         added = _stacked(self.tag_variances(noise), like) * self.is_new_tag[:, None]
         added[:, 0] += (
             noise.tag_drift * np.square(priors.TAG_WALK * self._timeline.fleet.tag_deviation) * self._years_since
         )
         kept = _stacked(TagErrors(*[~self.is_new_tag] * 3), like)
-        return Readings(columns, variance, _stacked(loadings, like) * self.is_tag[:, None], kept, added)
+        return Instrument(variance, _stacked(loadings, like) * self.is_tag[:, None], kept, added)

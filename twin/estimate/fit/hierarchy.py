@@ -3,9 +3,15 @@
     traits    = design · type's unknowns + batch's effect + panel's effect
     constants = design · type's unknowns
 
-The type's unknowns are standard normal, but for the first, which is the film's growth. Panels run along the first axis.
+The type's unknowns are standard normal, but for the first, which is the film's growth. Each of the three levels has its
+own objective: its readings' sum of squares with the levels below integrated out, plus its prior. All of it takes time
+linear in the fleet.
+
+The evidence comes as `products`: for each level and panel, those of the residual and the slopes with one another.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +21,12 @@ from viptwin.estimate.fit.likelihood import Likelihood
 from viptwin.models.constants import Array
 
 
-class Information(NamedTuple):
-    """Each panel's evidence on its (traits, constants)."""
+class ByLevel(NamedTuple):
+    """Each has one row for each of its level's members. The type has one."""
 
-    matrix: Array
-    vector: Array
-    influence: Array  # the share of it that the panel's siblings hear
+    panels: Array
+    batches: Array
+    type: Array
 
 
 class Effects(NamedTuple):
@@ -42,64 +48,147 @@ class Solution(NamedTuple):
     likelihood: Likelihood  # of the type's unknowns, from this evidence alone
 
 
-def solve(
-    evidence: Information,
-    design: Array,
-    batch: Array,
-    variances: tuple[Array, Array],
-    trust: float,
-    film_unit: float,
-    learned: Likelihood | None = None,
-) -> Solution:
-    """Exact, in time linear in the fleet: eliminate the panels' effects, then the batches', and substitute back.
+class Given(NamedTuple):
+    """The effects of one level, given all that lies above it."""
 
-    `variances` are those of the batches' effects, and of each panel's. The type believes the share `trust` of it all,
-    and what was `learned` of its unknowns elsewhere.
-    """
-    (matrix, vector, influence), (batch_variance, panel_variance) = evidence, variances
-    traits, size = len(batch_variance), design.shape[2]
-    panel_covariance = np.linalg.inv(matrix[:, :traits, :traits] + diagonal(1 / panel_variance))
-    panel_pull = panel_covariance @ matrix[:, :traits]
-    panel_alone = times(panel_covariance, vector[:, :traits])
-    passed_matrix = matrix[:, :, :traits] @ -panel_pull
-    passed_matrix += matrix
-    passed_matrix *= influence[:, None, None]
-    passed_vector = (vector - times(matrix[:, :, :traits], panel_alone)) * influence[:, None]
+    covariance: Array
+    pull: Array  # how far each gives way to the residual, and then to each unknown above
 
-    on_type = passed_matrix @ design
-    batch_covariance = np.linalg.inv(_sum_by(batch, passed_matrix[:, :traits, :traits]) + np.diag(1 / batch_variance))
-    coupling, batch_vector = _sum_by(batch, on_type[:, :traits]), _sum_by(batch, passed_vector[:, :traits])
-    batch_pull, batch_alone = batch_covariance @ coupling, times(batch_covariance, batch_vector)
+    @classmethod
+    def of(cls, rows: Array, own: Array, variance: Array) -> "Given":
+        """`rows` are the effects' products with those, and `own` with one another."""
+        covariance = np.linalg.inv(own + diagonal(1 / variance))
+        return cls(covariance, covariance @ rows)
 
-    flat_design, flat_coupling = design.reshape(-1, size), coupling.reshape(-1, size)
-    type_matrix = flat_design.T @ on_type.reshape(-1, size) - flat_coupling.T @ batch_pull.reshape(-1, size)
-    type_vector = flat_design.T @ passed_vector.ravel() - flat_coupling.T @ batch_alone.ravel()
-    del passed_matrix, on_type  # each is tens of MB on a campus
-    own = Likelihood(trust * type_matrix, trust * type_vector)
-    type_mean, type_root, film = _of_type(*(own.times(learned) if learned else own), film_unit)
-
-    batch_effect = batch_alone - batch_pull @ type_mean
-    batch_loading = np.concatenate([-batch_pull @ type_root, root_of(batch_covariance)], axis=2)
-    mean, loading = design @ type_mean, np.zeros((*design.shape[:2], size + 2 * traits), dtype=np.float32)
-    loading[:, :, :size] = design @ type_root
-    mean[:, :traits] += batch_effect[batch]
-    loading[:, :traits, :-traits] += batch_loading[batch]
-
-    panel_effect = panel_alone - times(panel_pull, mean)
-    panel_loading = -panel_pull @ loading
-    panel_loading[:, :, -traits:] = root_of(panel_covariance)
-    mean[:, :traits] += panel_effect
-    loading[:, :traits] += panel_loading
-    batches = Effects(batch_effect, 1 - np.square(batch_loading).sum(axis=2) / batch_variance)
-    panels = Effects(panel_effect, 1 - np.square(panel_loading).sum(axis=2) / panel_variance)
-    return Solution(mean, loading, batches, panels, film, type_mean, type_root, batch_loading, own)
+    def step(self, effects: Array, variance: Array) -> Array:
+        return self.pull[:, :, 0] - times(self.covariance, effects / variance)
 
 
-def traits_covariance(matrix: Array, own: Array, batch: Array, batch_variance: Array, influence: Array) -> Array:
-    """Of each panel's traits if its type were known. `own` is that covariance if its batch were known too."""
-    kept = np.eye(len(batch_variance)) - own @ matrix
-    of_batch = np.linalg.inv(_sum_by(batch, matrix @ kept * influence[:, None, None]) + np.diag(1 / batch_variance))
-    return own + kept @ of_batch[batch] @ kept.mT
+class Passed(NamedTuple):
+    """One level's products, handed up through the panels and the batches."""
+
+    panels: Given
+    batches: Given
+    of_batches: Array  # each batch's sum of squares, with its panels' effects integrated out
+    of_type: Array  # the products of the residual and the type's unknowns, with the batches' integrated out too
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """All that is held while a step is taken."""
+
+    design: Array
+    batch: Array  # each panel's
+    batch_variance: Array
+    panel_variance: Array  # for each panel
+    influence: Array  # the share of a panel's evidence that its siblings hear
+    trust: float  # and of all batches' evidence, that the type does
+    film_unit: float
+    learned: Likelihood  # of the type's unknowns, at other sites
+
+    @property
+    def traits(self) -> slice:
+        """Their place in the products."""
+        return slice(1, 1 + len(self.batch_variance))
+
+    def of_panels(self, products: Array) -> Given:
+        return Given.of(products[:, self.traits], products[:, self.traits, self.traits], self.panel_variance)
+
+    def passed(self, products: Array) -> Passed:
+        traits, panels, size = self.traits, self.of_panels(products), self.design.shape[2]
+        heard = products[:, :, traits] @ -panels.pull
+        heard += products
+        heard *= self.influence[:, None, None]
+        design = self.design[:, : products.shape[1] - 1]
+        on_type = np.concatenate([heard[:, :, :1], heard[:, :, 1:] @ design], axis=2)
+        coupling = _sum_by(self.batch, on_type[:, traits])
+        batches = Given.of(coupling, _sum_by(self.batch, heard[:, traits, traits]), self.batch_variance)
+        whole = np.vstack(
+            [on_type[:, 0].sum(axis=0), design.reshape(-1, size).T @ on_type[:, 1:].reshape(-1, 1 + size)]
+        )
+        whole -= coupling.reshape(-1, 1 + size).T @ batches.pull.reshape(-1, 1 + size)
+        return Passed(panels, batches, np.bincount(self.batch, heard[:, 0, 0]), self.trust * whole)
+
+    def objectives(self, point: ByLevel, products: Sequence[Array], centre: Array) -> ByLevel:
+        """Twice the negative logarithm of each member's posterior. `centre` is that of the type's prior."""
+        own, of_batch, of_type = (level[:, : self.traits.stop, : self.traits.stop] for level in products)
+        prior = np.square(point.type - centre).sum(axis=1) + self.learned.cost(point.type[0])
+        return ByLevel(
+            own[:, 0, 0] + (np.square(point.panels) / self.panel_variance).sum(axis=1),
+            self.passed(of_batch).of_batches + (np.square(point.batches) / self.batch_variance).sum(axis=1),
+            self.passed(of_type).of_type[0, 0] + prior,
+        )
+
+
+class Newton:
+    """The Gauss-Newton step of each level from a point, and the posterior about that point."""
+
+    def __init__(self, hierarchy: Hierarchy, point: ByLevel, products: Sequence[Array]) -> None:
+        self._hierarchy, self._point, (of_type,) = hierarchy, point, point.type
+        self._own = hierarchy.of_panels(products[0])
+        self._of_batch, self._of_type = hierarchy.passed(products[1]), hierarchy.passed(products[2])
+        matrix, pull = self._of_type.of_type[1:, 1:], self._of_type.of_type[1:, 0]
+        self._likelihood = Likelihood(matrix, pull + matrix @ of_type)
+        whole = self._likelihood.times(hierarchy.learned)
+        best, self._root, self._film = _of_type(*whole, hierarchy.film_unit)
+        precision = np.eye(len(best)) + whole.matrix
+        # A normal prior about this centre has its mode where the true prior of the film's growth has its mean.
+        self.centre = precision @ best - whole.vector
+        self.step = ByLevel(
+            self._own.step(point.panels, hierarchy.panel_variance),
+            self._of_batch.batches.step(point.batches, hierarchy.batch_variance),
+            (best - of_type)[None],
+        )
+        precisions = *(np.linalg.inv(given.covariance) for given in (self._own, self._of_batch.batches)), precision
+        # What each objective would fall by, if the model were linear: the square of the step, in deviations
+        self.promise = ByLevel(
+            *((times(p, step) * step).sum(axis=1) for p, step in zip(precisions, self.step, strict=True))
+        )
+
+    def _giving_way(self, step: ByLevel) -> tuple[Array, Array, Array]:
+        """How far the panels' effects give way to the batches' step, and the panels' and the batches' to the type's."""
+        hierarchy, (of_type,) = self._hierarchy, step.type
+        batches = -self._of_type.batches.pull[:, :, 1:] @ of_type
+        moved = hierarchy.design @ of_type
+        moved[:, : batches.shape[1]] += batches[hierarchy.batch]
+        to_batch = -times(self._of_batch.panels.pull[:, :, hierarchy.traits], step.batches[hierarchy.batch])
+        return to_batch, -times(self._of_type.panels.pull[:, :, 1:], moved), batches
+
+    def below(self, step: ByLevel) -> Array:
+        """(levels, panels, traits): how far all the effects below each level give way to its step."""
+        to_batch, panels, batches = self._giving_way(step)
+        return np.array([0 * panels, to_batch, panels + batches[self._hierarchy.batch]])
+
+    def after(self, step: ByLevel) -> ByLevel:
+        (to_batch, panels, batches), point = self._giving_way(step), ByLevel(*map(np.add, self._point, step))
+        return ByLevel(point.panels + to_batch + panels, point.batches + batches, point.type)
+
+    def covariances(self) -> tuple[Array, Array, Array]:
+        """Of the batches' effects; and with the type taken as known, of the panels' effects and of their traits."""
+        hierarchy, of_batch = self._hierarchy, self._of_batch.batches.covariance
+        by_type, pull = self._of_type.batches.pull[:, :, 1:] @ self._root, self._own.pull[:, :, hierarchy.traits]
+        kept, shared = np.eye(pull.shape[1]) - pull, of_batch[hierarchy.batch]
+        own = self._own.covariance
+        return of_batch + by_type @ by_type.mT, own + pull @ shared @ pull.mT, own + kept @ shared @ kept.mT
+
+    def solution(self) -> Solution:
+        """It takes products with the slopes of all unknowns, at every level."""
+        hierarchy, point, of_batch = self._hierarchy, self._point, self._of_batch.batches
+        design, traits, size = hierarchy.design, len(hierarchy.batch_variance), len(self._root)
+        batch_loading = np.concatenate([-of_batch.pull[:, :, 1:] @ self._root, root_of(of_batch.covariance)], axis=2)
+        loading = np.zeros((*design.shape[:2], size + 2 * traits), dtype=np.float32)
+        loading[:, :, :size] = design @ self._root
+        loading[:, :traits, :-traits] += batch_loading[hierarchy.batch]
+        panel_loading = -self._own.pull[:, :, 1:] @ loading
+        panel_loading[:, :, -traits:] = root_of(self._own.covariance)
+        loading[:, :traits] += panel_loading
+        mean = design @ point.type[0]
+        mean[:, :traits] += point.batches[hierarchy.batch] + point.panels
+        batches = Effects(point.batches, 1 - np.square(batch_loading).sum(axis=2) / hierarchy.batch_variance)
+        panels = Effects(point.panels, 1 - np.square(panel_loading).sum(axis=2) / hierarchy.panel_variance)
+        return Solution(
+            mean, loading, batches, panels, self._film, point.type[0], self._root, batch_loading, self._likelihood
+        )
 
 
 def _of_type(matrix: Array, vector: Array, film_unit: float) -> tuple[Array, Array, FilmBelief]:
@@ -128,7 +217,7 @@ def times(matrix: Array, vector: Array) -> Array:
 
 
 def diagonal(values: Array) -> Array:
-    return values[:, :, None] * np.eye(values.shape[1])
+    return values[..., None] * np.eye(values.shape[-1])
 
 
 def _sum_by(group: Array, values: Array) -> Array:

@@ -1,54 +1,50 @@
-"""The fit of one type: Gauss-Newton steps, between which the scatters and the noise are estimated again."""
+"""The fit of one type: steps of the descent, between which the weights are learned, until both have settled."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from viptwin.estimate import unknowns
-from viptwin.estimate.fit.comparisons import Noise
-from viptwin.estimate.fit.hierarchy import Information, Solution, diagonal, solve, times, traits_covariance
+from viptwin.estimate.fit.descent import Descent
+from viptwin.estimate.fit.hierarchy import ByLevel, Effects, Hierarchy, Newton, Solution
 from viptwin.estimate.fit.lessons import Lessons
-from viptwin.estimate.fit.linearising import Group, Linearised, Space
+from viptwin.estimate.fit.likelihood import Likelihood
+from viptwin.estimate.fit.linearising import Group, Space
+from viptwin.estimate.fit.weights import ScatterPrior, Steadier, Weights, learned_noise, scatter_sums, sheet_width
 from viptwin.estimate.inputs import priors
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.estimate.unknowns import INDEX, RATES, TRAITS
 from viptwin.models.constants import Array
 
-_MOST_ROUNDS = 30
-_SETTLED = 0.05  # of each unknown's deviation, and of each variance
-_LARGEST_STEP = 0.7
+_LEARNING_ROUNDS, MOST_ROUNDS = 25, 100  # the weights are held in between, so that only the descent goes on
+# A gain in an objective is the square of a step, in deviations of the result.
+SETTLED_GAIN, _UNSETTLED_GAIN, _FAR_OFF_GAIN = 0.03, 1.0, 25.0
+_SETTLED_WEIGHTS = 0.05
+# At first the data sheet counts for little, and a panel is an outlier only if no type could be like it. Otherwise a
+# sheet that is far off would make outliers of the panels that show it.
+_OPEN_ROUNDS = 2
 # The model's own errors are the same in every panel, so they do not average out. However many panels are measured,
 # together they say no more of their type than this many independent ones would.
 _MOST_PANELS = 400
-_PRIOR_WEIGHT = 3.0  # the panels, batches or tags that a prior scatter counts for
-_MOST_SCATTER = 0.8
-_OUTLIER, _WIDEST = 3.0, 25.0  # deviations past which a panel's own scatter is widened, and by how much at most
-_NOISE_BOUNDS = np.array([Noise(0.3, 0.01, 0.01, 0.02), Noise(30.0, 100.0, 100.0, 100.0)])
 # A start from which the readings can pull a sorbent's knee later. Nothing would pull an unseen knee earlier.
 _EARLY_KNEE = -1.8
-_SHEET_FREEDOM = 3.0  # a data sheet may be far off, so its error is Student's t with these degrees of freedom
 _TOO_GOOD = -2 * unknowns.PANEL_SCATTER[INDEX["evacuated"]]  # with the meter's share, a fifth too little flux
-_FIXED_SCATTER = [INDEX["evacuated"], INDEX["initial_pressure"]]
-# The unknowns whose effect is in proportion to each rate
-_MULTIPLIED = (
-    "air_rate film_growth air_energy air_per_humidity air_slope getter",
-    "water_rate film_growth water_energy water_per_humidity cold_weight vapour_slope adsorbed isotherm guessed_vapour "
-    "desiccant",
-)
+
+
+class FitError(Exception):
+    """The fit of a type has no result."""
 
 
 class TypeFit(NamedTuple):
     space: Space
     solution: Solution
-    noise: Noise
-    agreement: Array  # for each panel: 1 if the model fits its readings, and nearer 0 the worse it does
-    reads_low: Array  # its flux meter gives less than any sound core of its type would pass
+    weights: Weights
     cost: float  # twice the negative logarithm of the evidence, but for a constant
     batch: Array  # each panel's place among the solution's batches
     rated_design: Array  # from the type's unknowns to those of a panel of the rated size, in a known climate
     site_design: Array  # (panels, rates, type's last unknowns): what a panel's size and guessed climate add
     type_unit: Array  # the departure from nominal for each 1 of the type's unknowns
-    scatter_sums: Array  # (the effects' squares, how many the data determine; batches, panels; traits)
+    scatter_sums: Array
     known: frozenset[str]  # as in `Lessons`
 
 
@@ -61,14 +57,22 @@ def fit_type(
     is_rehearsal: bool,
 ) -> TypeFit:
     """`fleet` holds the type's `panels`. `climate_deviation` is that of each one's (air, water) exposure."""
-    problem = _Problem(fleet, panels, groups, climate_deviation, lessons, is_rehearsal)
-    sorbents = [name for name in ("getter", "desiccant") if INDEX[name] in problem.space.rows]
+    problem = Problem(fleet, panels, groups, climate_deviation, lessons, is_rehearsal)
     # Either sorbent's end would explain a rise, and no step leads from the one explanation to the other.
-    starts = [{name: _EARLY_KNEE} for name in sorbents] if groups else []
-    return min((problem.fit(start) for start in starts or [{}]), key=lambda fit: fit.cost)
+    knees = [INDEX[name] for name in ("getter", "desiccant") if groups and INDEX[name] in problem.space.rows]
+    fits, why = [], ""
+    for knee in knees or [None]:
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                fits.append(problem.fit(knee))
+        except (FitError, FloatingPointError, np.linalg.LinAlgError) as error:
+            why = str(error)
+    if not fits:
+        raise FitError(why)
+    return min(fits, key=lambda fit: fit.cost)
 
 
-class _Problem:
+class Problem:
     def __init__(
         self,
         fleet: Fleet,
@@ -78,155 +82,138 @@ class _Problem:
         lessons: Lessons | None,
         is_rehearsal: bool,
     ) -> None:
-        self.lessons, self.is_rehearsal = lessons, is_rehearsal
+        self._lessons, self._is_rehearsal = lessons, is_rehearsal
         deviation = unknowns.type_deviations(fleet.take([0]))[:, 0]
         rows = np.flatnonzero(deviation)
-        self.traits = traits = int((rows < TRAITS).sum())
         self.space = Space(rows, np.where(rows < TRAITS, 1.0, deviation[rows]))
-        self.multiplied = np.array(
-            [[unknowns.Unknowns._fields[row] in names.split() for names in _MULTIPLIED] for row in rows]
-        )
-        self.groups = [(group, np.searchsorted(panels, group.panels)) for group in groups]
-        self.shared_gain = fleet.shared_errors[0]
-        self.has_flux = np.isin(panels, [panel for group in groups if group.flux for panel in group.panels])
-        self.batch = np.unique(fleet.batch, return_inverse=True)[1]
-        self.trust = 1 / (1 + sum(len(group.panels) for group in groups) / _MOST_PANELS)
-        self.prior_scatter = np.square([unknowns.BATCH_SCATTER, unknowns.PANEL_SCATTER])[:, rows[:traits]]
-        self.scatter_weight = np.full_like(self.prior_scatter, _PRIOR_WEIGHT)
-        if lessons:
-            squares = _PRIOR_WEIGHT * self.prior_scatter[:, RATES] + lessons.scatter_squares
-            self.scatter_weight[:, RATES] += lessons.scatter_weight
-            self.prior_scatter[:, RATES] = squares / self.scatter_weight[:, RATES]
+        traits = self.space.traits
+        self._groups = [(group, np.searchsorted(panels, group.panels)) for group in groups]
+        self._has_flux = np.isin(panels, [panel for group in groups if group.flux for panel in group.panels])
+        self._batch = np.unique(fleet.batch, return_inverse=True)[1]
+        self._trust = 1 / (1 + sum(len(group.panels) for group in groups) / _MOST_PANELS)
+        self._scatter_prior = ScatterPrior.of(rows[:traits], lessons)
 
         # The type's unknowns: the constants, the traits' means, and for each rate its seam share and its climate
         constants = len(rows) - traits
-        self.design = np.zeros((len(fleet), len(rows), len(rows) + 2 * len(RATES)))
-        self.design[:, traits:, :constants] = np.eye(constants)
-        self.design[:, :traits, constants : len(rows)] = np.diag(deviation[rows[:traits]])
-        self.sheet_deviation = deviation[RATES]
-        self.type_unit = np.array(
-            [*np.roll(deviation[rows], -traits), *[priors.SEAM_SHARE_DEVIATION, 1.0] * len(RATES)]
-        )
+        self._design = np.zeros((len(fleet), len(rows), len(rows) + 2 * len(RATES)))
+        self._design[:, traits:, :constants] = np.eye(constants)
+        self._design[:, :traits, constants : len(rows)] = np.diag(deviation[rows[:traits]])
+        self._means, self._sheet = slice(constants, len(rows)), constants + np.array(RATES)
+        self._unit = np.array([*np.roll(deviation[rows], -traits), *[priors.SEAM_SHARE_DEVIATION, 1.0] * len(RATES)])
         for k, rate in enumerate(RATES):
-            self.design[:, rate, len(rows) + 2 * k] = priors.SEAM_SHARE_DEVIATION * fleet.per_seam_share
-            self.design[:, rate, len(rows) + 2 * k + 1] = climate_deviation[k]
+            self._design[:, rate, len(rows) + 2 * k] = priors.SEAM_SHARE_DEVIATION * fleet.per_seam_share
+            self._design[:, rate, len(rows) + 2 * k + 1] = climate_deviation[k]
 
-    def fit(self, start: dict[str, float]) -> TypeFit:
-        space, traits, count = self.space, self.traits, len(self.batch)
-        point = np.tile([start.get(unknowns.Unknowns._fields[row], 0.0) for row in space.rows], (count, 1))
-        scatter, noise, widening = self.prior_scatter, Noise(), np.ones((count, traits))
-        pace, last_step = np.ones(count + 1), np.zeros_like(point)
-        widths, sheet = np.ones(self.design.shape[2]), len(space.rows) - traits + np.array(RATES)
-        reads_low, lessons, surprise = np.zeros(count, dtype=bool), self.lessons, 1.0
-        for turn in range(_MOST_ROUNDS):
-            seen = [group.linearise(space, point[place], noise, reads_low[place]) for group, place in self.groups]
-            variances = scatter[0], scatter[1] * widening
-            self.design[:, RATES, sheet] = self.sheet_deviation * widths[sheet]
-            solution = evidence = None  # to free their memory
-            evidence, agreement = self._information(seen, point, scatter, widening)
-            unit = self.type_unit * widths
-            learned = lessons.here(surprise).through(np.diag(unit)) if lessons else None
-            solution = solve(evidence, self.design, self.batch, variances, self.trust, space.unit[traits], learned)
-            step, spread = solution.mean - point, np.sqrt(np.einsum("nij,nij->ni", solution.loading, solution.loading))
-            measured = evidence.matrix.any(axis=(1, 2))
-            largest = np.abs(step / spread)[measured].max(axis=1) if measured.any() else np.zeros(1)
-
-            before = np.array([*scatter.ravel(), *noise, *widths, surprise])
-            off = np.square(solution.of_type[sheet] * widths[sheet]).sum()
-            widths[sheet] = np.sqrt(max((_SHEET_FREEDOM + off) / (_SHEET_FREEDOM + len(sheet)), 1.0))
-            surprise = lessons.surprise(solution.of_type * unit, surprise) if lessons else 1.0
-            is_doubted = False
-            # Residuals say nothing of the noise while the point is still far off.
-            if turn > 3 or np.median(largest) < 2:
-                if not self.is_rehearsal:
-                    noise = self._noise(seen, solution, step, evidence.influence, noise)
-                scatter, widening = self._scatter(solution, scatter, evidence.influence)
-                # No core is much better than its siblings. A plate that was never well fixed reads as if it were.
-                is_low = (solution.panels.value[:, INDEX["evacuated"]] < _TOO_GOOD) & self.has_flux & (turn > 1)
-                reads_low, is_doubted = reads_low | is_low, bool((is_low & ~reads_low).any())
-            change = np.abs(np.array([*scatter.ravel(), *noise, *widths, surprise]) / before - 1).max()
-            # A knee that lies just on a reading may keep a panel or two astir.
-            if turn > 1 and not is_doubted and np.quantile(largest, 0.95) < 2 * _SETTLED and change < _SETTLED:
-                break
-            point, pace = self._stepped(point, step, last_step, spread, pace)
-            last_step = step
-        assert solution and evidence
-        rated_design, site_design = self.design[0].copy(), self.design[:, RATES, len(space.rows) :]
-        rated_design[:, len(space.rows) :] = 0.0
-        cost = self._cost(seen, solution, variances) + (learned.cost(solution.of_type) if learned else 0.0)
-        sums, known = self._scatter_sums(solution, evidence.influence), lessons.known if lessons else frozenset[str]()
-        return TypeFit(
-            space, solution, noise, agreement, reads_low, cost, self.batch, rated_design, site_design, unit, sums, known
+    def fit(self, early_knee: int | None) -> TypeFit:
+        """`early_knee` is a sorbent's place in `Unknowns`."""
+        count, traits = len(self._batch), self.space.traits
+        of_type = np.zeros((1, len(self._unit)))
+        of_type[0, np.flatnonzero(np.roll(self.space.rows, -traits) == early_knee)] = _EARLY_KNEE
+        point = ByLevel(np.zeros((count, traits)), np.zeros((self._batch.max() + 1, traits)), of_type / self._unit)
+        descent, weights = (
+            Descent(self.space, self._groups, point),
+            Weights.at_first(self._scatter_prior.variance, count),
         )
+        self._steadier = Steadier()
+        for turn in range(MOST_ROUNDS):
+            before, (weights, promised) = weights, self._round(descent, weights, turn)
+            is_settled = all(level.max() < SETTLED_GAIN for level in promised)
+            if turn >= _OPEN_ROUNDS and is_settled and weights.change_from(before) < _SETTLED_WEIGHTS:
+                break
+        if not promised.type[0] < _UNSETTLED_GAIN:
+            raise FitError(f"it has not settled in {MOST_ROUNDS} steps")
+        # A panel that has not settled is one that the model cannot fit.
+        is_settled_panel = np.maximum(promised.panels, promised.batches[self._batch]) < _UNSETTLED_GAIN
+        return self._result(descent, weights._replace(agreement=weights.agreement * is_settled_panel))
 
-    def _stepped(self, point: Array, step: Array, last: Array, spread: Array, pace: Array) -> tuple[Array, Array]:
-        """Shorter steps as soon as they swing to and fro: for each panel's traits, and for the type's constants."""
-        traits, swing = self.traits, step * last / np.square(spread)
-        turns = np.append(swing[:, :traits].sum(axis=1), swing[0, traits:].sum())
-        pace = np.where(turns < 0, np.maximum(pace / 2, 0.1), np.minimum(1.5 * pace, 1.0))
-        of_type = min(pace[-1], 1.5 / max(np.abs(step[0, traits:]).max(), 1e-9))
-        own = np.minimum(pace[:-1], _LARGEST_STEP / np.maximum(np.abs(step[:, :traits]).max(axis=1), 1e-9))
-        moved = point + np.hstack([step[:, :traits] * np.minimum(own, of_type)[:, None], step[:, traits:] * of_type])
-        # The model is not defined everywhere.
-        return np.clip(moved, -5.0, 5.0), pace
+    def _type_unit(self, weights: Weights) -> Array:
+        unit = self._unit.copy()
+        unit[self._sheet] *= weights.sheet_width
+        return unit
 
-    def _information(
-        self, seen: list[Linearised], point: Array, scatter: Array, widening: Array
-    ) -> tuple[Information, Array]:
-        """Also each panel's `agreement`. An outlier, such as a leak not yet found, must not pull its siblings."""
-        count, size = point.shape
-        products, readings, traits = np.zeros((count, size + 1, size + 1)), np.zeros(count), self.traits
-        for part, (_, place) in zip(seen, self.groups, strict=True):
-            products[place], readings[place] = part.products, part.readings
-        matrix, pull = products[:, 1:, 1:], products[:, 1:, 0]
-        own = np.linalg.inv(matrix[:, :traits, :traits] + diagonal(1 / (scatter[1] * widening)))
-        misfit = products[:, 0, 0] - (times(own, pull[:, :traits]) * pull[:, :traits]).sum(axis=1)
-        agreement = np.minimum((readings + 3 * np.sqrt(2 * readings) + 3) / np.maximum(misfit, 1.0), 1.0)
-        influence = np.square(agreement / widening.max(axis=1))
-        # A slope grows with the rate that it multiplies. Leaving that out would fit each panel's and batch's rate, not
-        # average over it, and so favour whichever rate explains most (Breslow and Lin, Biometrika 82, 1995).
-        covariance = traits_covariance(matrix[:, :traits, :traits], own, self.batch, scatter[0], influence * agreement)
-        bias = ((matrix[:, :, :traits] @ covariance[:, :, RATES]) * self.multiplied).sum(axis=2)
-        # A gain that all meters share multiplies every conduction at once.
-        column, unit = {unknowns.Unknowns._fields[row]: k for k, row in enumerate(self.space.rows)}, self.space.unit
-        conductions = [column[name] for name in ("air_slope", "vapour_slope", "adsorbed")]
-        bias[:, column["shared_gain"]] = bias[:, conductions] @ (unit[column["shared_gain"]] / unit[conductions])
-        bias[:, column["shared_gain"]] *= self.shared_gain
-        vector = pull + times(matrix, point) - bias
-        return Information(
-            np.multiply(matrix, agreement[:, None, None], out=matrix), vector * agreement[:, None], influence
-        ), agreement
+    def _hierarchy(self, weights: Weights, products: list[Array]) -> Hierarchy:
+        """It also weighs the products."""
+        for level in products:
+            level *= weights.agreement[:, None, None]
+        unit, lessons = self._type_unit(weights), self._lessons
+        learned = lessons.here(weights.surprise).through(np.diag(unit)) if lessons else Likelihood.flat(len(unit))
+        variances, film_unit = (weights.scatter[0], weights.panel_variance), self.space.unit[self.space.traits]
+        return Hierarchy(self._design, self._batch, *variances, weights.influence, self._trust, film_unit, learned)
 
-    def _noise(self, seen: list[Linearised], solution: Solution, step: Array, influence: Array, noise: Noise) -> Noise:
-        sums = np.zeros((len(noise), 2))
-        for part, (group, place) in zip(seen, self.groups, strict=True):
-            loading = solution.loading[place].astype(float)
-            sums += group.noise_evidence(part, step[place], loading @ loading.mT, influence[place], noise)
-        learned = (_PRIOR_WEIGHT + np.array(noise) * sums[:, 0]) / (_PRIOR_WEIGHT + sums[:, 1])
-        return Noise(*np.clip(learned, *_NOISE_BOUNDS).tolist())
+    def _linearise(self, descent: Descent, weights: Weights, in_full: bool) -> list[Array]:
+        self._design[:, RATES, self._sheet] = self._type_unit(weights)[self._sheet]
+        return descent.linearise(self._design, self._batch, weights, in_full)
 
-    def _scatter(self, solution: Solution, scatter: Array, influence: Array) -> tuple[Array, Array]:
-        """MacKay's update: the effects' sum of squares over how many of them the data determine."""
-        widening = np.clip(np.square(solution.panels.value) / (_OUTLIER**2 * scatter[1]), 1.0, _WIDEST)
-        squares, determined = self._scatter_sums(solution, influence)
-        if self.is_rehearsal:
-            squares += self.prior_scatter * determined
-        learned = (self.scatter_weight * self.prior_scatter + squares) / (self.scatter_weight + determined)
-        # Plates that are better or worse than assumed would pass for a scatter of the cores, and tags'
-        # offsets for one of the initial pressures.
-        learned[:, _FIXED_SCATTER] = self.prior_scatter[:, _FIXED_SCATTER]
-        return np.minimum(learned, _MOST_SCATTER**2), widening
+    def _round(self, descent: Descent, weights: Weights, turn: int) -> tuple[Weights, ByLevel]:
+        products = self._linearise(descent, weights, in_full=False)
+        if turn < _LEARNING_ROUNDS:
+            of_type = np.square(self._type_unit(weights)[self._means]) * (turn < _OPEN_ROUNDS)
+            weights = weights.with_outliers(products[0], descent.point.panels, descent.readings(), of_type)
+        hierarchy = self._hierarchy(weights, products)
+        newton = Newton(hierarchy, descent.point, products)
+        promised = descent.step(hierarchy, products, newton, weights.agreement)
+        if turn < _LEARNING_ROUNDS:
+            weights = self._with_variances(descent, weights, newton, turn)
+        if _OPEN_ROUNDS <= turn + 1 < _LEARNING_ROUNDS:
+            weights = self._with_heavy_tails(descent, weights)
+        return weights, promised
 
-    def _scatter_sums(self, solution: Solution, influence: Array) -> Array:
-        squares = [np.square(solution.batches.value).sum(axis=0), influence @ np.square(solution.panels.value)]
-        determined = [solution.batches.determined.sum(axis=0), influence @ solution.panels.determined]
-        return self.trust * np.array([squares, determined])
+    def _with_heavy_tails(self, descent: Descent, weights: Weights) -> Weights:
+        """A prior is widened as far as the type departs from it. The point is kept, in its new units."""
+        departures = descent.point.type[0] * self._type_unit(weights)
+        weights = weights._replace(
+            sheet_width=sheet_width((departures / self._unit)[self._sheet]),
+            surprise=self._lessons.surprise(departures, weights.surprise) if self._lessons else 1.0,
+        )
+        descent.point = descent.point._replace(type=departures[None] / self._type_unit(weights))
+        return weights
 
-    def _cost(self, seen: list[Linearised], solution: Solution, variances: tuple[Array, Array]) -> float:
-        cost = 0.0
-        for part in seen:
-            every = np.concatenate([whitened.variance for whitened in (part.flux, part.spots) if whitened])
-            cost += part.products[:, 0, 0].sum() + np.log(every[np.isfinite(every)]).sum()
-        for effects, variance in zip((solution.batches, solution.panels), variances, strict=True):
+    def _with_variances(self, descent: Descent, weights: Weights, newton: Newton, turn: int) -> Weights:
+        of_batches, of_panels, of_traits = newton.covariances()
+        weights = weights._replace(doubt=np.einsum("nii->ni", of_traits))
+        # Residuals say nothing of the noise while the point is still far off.
+        if turn == 0 or (turn < 4 and newton.promise.type[0] > _FAR_OFF_GAIN):
+            return weights
+        best, influence, prior = newton.after(newton.step), weights.influence, self._scatter_prior
+        squares, determined = self._trust * scatter_sums(
+            Effects(best.batches, 1 - np.einsum("nii->ni", of_batches) / weights.scatter[0]),
+            Effects(best.panels, 1 - np.einsum("nii->ni", of_panels) / weights.panel_variance),
+            influence,
+        )
+        if self._is_rehearsal:
+            return weights._replace(scatter=prior.learned(squares + prior.variance * determined, determined))
+        sums, step = np.zeros((len(weights.noise), 2)), newton.step.panels
+        for seen, (group, place) in zip(descent.seen, self._groups, strict=True):
+            sums += group.noise_evidence(seen, step[place], of_traits[place], influence[place], weights.noise)
+        # No core is much better than its siblings. A plate that was never well fixed reads as if it were.
+        is_low = (best.panels[:, INDEX["evacuated"]] < _TOO_GOOD) & self._has_flux & (turn > 1)
+        weights = weights._replace(reads_low=weights.reads_low | is_low)
+        return self._steadier.towards(weights, prior.learned(squares, determined), learned_noise(weights.noise, sums))
+
+    def _result(self, descent: Descent, weights: Weights) -> TypeFit:
+        products = self._linearise(descent, weights, in_full=True)
+        cost = products[0][:, 0, 0].sum()
+        hierarchy = self._hierarchy(weights, products)
+        solution = Newton(hierarchy, descent.point, products).solution()
+        if not (np.isfinite(solution.mean).all() and np.isfinite(solution.loading).all()):
+            raise FitError("its result is not finite")
+        for variance in (own.variance for seen in descent.seen for own in seen.own):
+            cost += np.log(variance[np.isfinite(variance)]).sum()
+        for effects, variance in ((solution.batches, weights.scatter[0]), (solution.panels, weights.panel_variance)):
             cost += (np.square(effects.value) / variance - np.log(np.maximum(1 - effects.determined, 1e-9))).sum()
-        return float(cost + np.square(solution.of_type).sum())
+        cost += np.square(solution.of_type).sum() + hierarchy.learned.cost(solution.of_type)
+        size = len(self.space.rows)
+        rated_design, site_design = self._design[0].copy(), self._design[:, RATES, size:]
+        rated_design[:, size:] = 0.0
+        return TypeFit(
+            self.space,
+            solution,
+            weights,
+            float(cost),
+            self._batch,
+            rated_design,
+            site_design,
+            self._type_unit(weights),
+            self._trust * scatter_sums(solution.batches, solution.panels, weights.influence),
+            self._lessons.known if self._lessons else frozenset(),
+        )

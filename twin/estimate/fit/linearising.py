@@ -1,6 +1,12 @@
-"""The evidence of some panels as a quadratic about a point, and what their residuals then say of the noise."""
+"""The readings of some panels as least squares about a point, and what their residuals then say of the noise.
 
-from collections.abc import Iterator
+A panel has three points: its type's, its batch's and its own. The residual is always that of its own. But each level
+takes the model's slopes at its own point. Slopes at the panel's point would follow that panel's noise, and over a
+fleet this adds up to a push on whatever the readings leave open, such as how much of a pressure is air and how much
+vapour (Breslow and Lin, Biometrika 82, 1995).
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +15,8 @@ from viptwin.estimate import jacobian
 from viptwin.estimate.fit.comparisons import FluxMonths, Noise, SpotReadings
 from viptwin.estimate.fit.record import Evidence
 from viptwin.estimate.fit.timeline import FitTimeline
-from viptwin.estimate.fit.whitening import Readings, Whitened, whiten
-from viptwin.estimate.unknowns import Unknowns
+from viptwin.estimate.fit.whitening import Instrument, Whitened, whiten
+from viptwin.estimate.unknowns import TRAITS, Unknowns
 from viptwin.models.constants import Array
 
 _PANEL_PERIODS_AT_ONCE = 3000  # so that the arrays stay in the processor's cache
@@ -18,26 +24,45 @@ _LEAST_AT_ONCE = 48
 
 
 class Space(NamedTuple):
-    """The unknowns that play a part for a type. A point is (panels, these), in their units."""
+    """The unknowns that play a part for a type, traits first. A point is (panels, these), in their units."""
 
     rows: Array  # in `Unknowns`
     unit: Array
 
-    def values(self, point: Array) -> Array:
-        values = np.zeros((len(Unknowns._fields), len(point)))
-        values[self.rows] = (point * self.unit).T
-        return values
+    @property
+    def traits(self) -> int:
+        return int((self.rows < TRAITS).sum())
 
-    def variants(self, point: Array) -> Unknowns:
-        """The point, and then a nudge of each unknown."""
-        return Unknowns(*jacobian.nudged(self.values(point), self.rows.tolist(), jacobian.nudges(self.unit[:, None])))
+    def nudged(self, point: Array, count: int | None = None) -> Array:
+        """(variants, panels, unknowns): the point, and then a nudge of each of its first unknowns."""
+        count = len(self.rows) if count is None else count
+        return point + jacobian.STEP * np.eye(1 + count, len(self.rows), -1)[:, None]
+
+    def values(self, variants: Array) -> Unknowns:
+        values = [np.zeros(variants.shape[1])] * len(Unknowns._fields)
+        for row, column in zip(self.rows, np.ascontiguousarray((variants * self.unit).transpose(2, 0, 1)), strict=True):
+            values[row] = column
+        return Unknowns(*values)
+
+
+class Level(NamedTuple):
+    """Where the type, the batches or the panels take their slopes."""
+
+    point: Array
+    below: Array  # (panels, traits): the effects of the levels below, together
+    slopes: int  # for so many of the first unknowns
+
+    def take(self, panels: Array) -> "Level":
+        return Level(self.point[panels], self.below[panels], self.slopes)
 
 
 class Linearised(NamedTuple):
-    flux: Whitened | None
-    spots: Whitened | None
-    products: Array  # (panels, 1 + unknowns, 1 + unknowns): of the whitened columns with one another
-    readings: Array  # how many each panel has
+    """What it takes to judge a step. Lists have the flux first and then the spot readings, of those that there are."""
+
+    instruments: list[Instrument]
+    expected: list[Array]  # (readings, levels, panels)
+    columns: Array  # (levels, panels, 1 + traits, all readings): the residual and the slopes, whitened and scaled
+    own: list[Whitened]  # of the panels' own level
 
 
 class Group:
@@ -52,26 +77,63 @@ class Group:
             else None
         )
 
-    def compare(self, space: Space, point: Array, noise: Noise, reads_low: Array) -> list[Readings | None]:
-        values = space.variants(point)
+    def expect(self, space: Space, variants: Array) -> list[Array]:
+        values = space.values(variants)
         trajectory = self.timeline.run(values)
-        flux = self.flux.compare(values, trajectory, noise, reads_low) if self.flux else None
-        return [flux, self.spots.compare(values, trajectory, noise) if self.spots else None]
+        return [
+            *([self.flux.expect(values, trajectory)[0]] if self.flux else []),
+            *([self.spots.expect(values, trajectory)] if self.spots else []),
+        ]
 
-    def linearise(self, space: Space, point: Array, noise: Noise, reads_low: Array) -> Linearised:
-        flux, spots = (
-            whiten(readings) if readings else None for readings in self.compare(space, point, noise, reads_low)
-        )
-        parts = [part for part in (flux, spots) if part]
-        columns = np.concatenate([part.columns / np.sqrt(part.variance)[:, None] for part in parts])
-        by_panel = np.ascontiguousarray(columns.transpose(2, 1, 0))
-        count = np.isfinite(np.concatenate([part.variance for part in parts])).sum(axis=0)
-        return Linearised(flux, spots, by_panel @ by_panel.mT, count)
+    def compare(
+        self, space: Space, variants: Array, noise: Noise, reads_low: Array
+    ) -> Iterator[tuple[Array, Array, Instrument]]:
+        """For each kind of reading: the first variant's residuals, what all variants expect, and the instrument."""
+        values = space.values(variants)
+        trajectory = self.timeline.run(values)
+        if self.flux:
+            expected, conductance = self.flux.expect(values, trajectory)
+            meter = self.flux.instrument(expected[:, 0], conductance, noise, reads_low)
+            yield self.flux.measured - expected[:, 0], expected, meter
+        if self.spots:
+            expected = self.spots.expect(values, trajectory)
+            yield self.spots.spots.value - expected[:, 0], expected, self.spots.instrument(expected[:, 0], noise)
+
+    def linearise(
+        self, space: Space, levels: Sequence[Level], noise: Noise, reads_low: Array
+    ) -> tuple[Linearised, list[Array]]:
+        """The panels' own level comes first. Also each level's products: (panels, 1 + slopes, 1 + slopes)."""
+        starts, size = np.cumsum([0, *(1 + level.slopes for level in levels)]), 1 + space.traits
+        variants = np.concatenate([space.nudged(level.point, level.slopes) for level in levels])
+        instruments, expected, own, scaled = [], [], [], []
+        for residual, columns, instrument in self.compare(space, variants, noise, reads_low):
+            expected.append(columns[:, starts[:-1]])
+            for level, part in zip(levels, np.split(columns, starts[1:-1], axis=1), strict=True):
+                part[:, 1:] = jacobian.slopes(part)
+                part[:, 0] = residual + np.einsum("ktn,nt->kn", part[:, 1:size], level.below)
+            whitened = whiten(columns, instrument)
+            instruments.append(instrument)
+            own.append(whitened._replace(columns=whitened.columns[:, :size].copy(), errors=whitened.errors[:, :size]))
+            scaled.append(whitened.scaled)
+        parts = np.split(_by_panel(scaled), starts[1:-1], axis=1)
+        seen = Linearised(instruments, expected, np.array([part[:, :size] for part in parts]), own)
+        return seen, [part @ part.mT for part in parts]
+
+    def products_at(self, space: Space, seen: Linearised, points: Array, below: Array) -> Array:
+        """(levels, panels, 1 + traits, 1 + traits), with the residuals that the model gives at each level's new point.
+
+        The effects `below` each level have moved with it, so their part is put back.
+        """
+        changes = zip(self.expect(space, points), seen.expected, seen.instruments, strict=True)
+        columns = seen.columns.copy()
+        moved = _by_panel([whiten(after - before, instrument).scaled for after, before, instrument in changes])
+        columns[:, :, 0] += (below[:, :, None] @ columns[:, :, 1:])[:, :, 0] - moved.transpose(1, 0, 2)
+        return columns @ columns.mT
 
     def noise_evidence(self, seen: Linearised, step: Array, covariance: Array, trust: Array, noise: Noise) -> Array:
         """For each of `Noise`: a sum of squares over the present variance, and the count that it should come to.
 
-        `step` leads from the point to the solution, which has this `covariance`. This is MacKay's update.
+        `step` leads to the best traits, which have this `covariance`. This is MacKay's update.
         """
         sums, to_solution = np.zeros((len(Noise._fields), 2)), np.vstack([np.ones(len(step)), -step.T])
 
@@ -86,20 +148,24 @@ class Group:
                 [(weight * squares).sum(), (weight * np.maximum(1 - explained / whitened.variance, 0)).sum()]
             )
 
-        if self.flux and seen.flux:
-            sums[0] = of_residuals(seen.flux, trust * self.flux.is_read)
-        if self.spots and seen.spots:
-            share = self.spots.learned_variance(noise) / seen.spots.variance
-            sums[1] = of_residuals(seen.spots, trust * np.square(share))
-            errors, unsure = at_solution(seen.spots.errors)
+        if self.flux:
+            sums[0] = of_residuals(seen.own[0], trust * self.flux.is_read)
+        if self.spots:
+            spots = seen.own[-1]
+            sums[1] = of_residuals(spots, trust * np.square(self.spots.learned_variance(noise) / spots.variance))
+            errors, unsure = at_solution(spots.errors)
             tags, variances = self.spots.spots, self.spots.tag_variances(noise)
             first = np.argmax(self.spots.is_new_tag, axis=0), np.arange(len(step))
             for row, stated in enumerate((tags.variance, tags.drift_deviation)):
                 weight = trust * (self.spots.is_new_tag.sum(axis=0) == 1) * np.isnan(stated[first])
                 variance = np.maximum(variances[row][first], 1e-12)
-                determined = np.maximum(1 - (seen.spots.error_variance[row] + unsure[row]) / variance, 0)
+                determined = np.maximum(1 - (spots.error_variance[row] + unsure[row]) / variance, 0)
                 sums[2 + row] = (weight * np.square(errors[row]) / variance).sum(), (weight * determined).sum()
         return sums
+
+
+def _by_panel(parts: list[Array]) -> Array:
+    return np.ascontiguousarray(np.concatenate(parts).transpose(2, 1, 0))
 
 
 def groups_of(timeline: FitTimeline, evidence: Evidence, spots: Array, panels: Array) -> Iterator[Group]:

@@ -1,6 +1,7 @@
 """What the whole fleet's evidence says of each panel, at the end of that evidence."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from viptwin.estimate import jacobian, unknowns
 from viptwin.estimate.fit.comparisons import usable_spots
 from viptwin.estimate.fit.film import FilmBelief
-from viptwin.estimate.fit.iteration import TypeFit, fit_type
+from viptwin.estimate.fit.iteration import FitError, TypeFit, fit_type
 from viptwin.estimate.fit.lessons import lessons_of, sources_for
 from viptwin.estimate.fit.linearising import Group, Space, groups_of
 from viptwin.estimate.fit.record import Evidence
@@ -18,6 +19,7 @@ from viptwin.estimate.fit.timeline import Conditions, FitTimeline, timeline_of
 from viptwin.estimate.inputs import climate, priors
 from viptwin.estimate.inputs.fleet import Fleet, numbered
 from viptwin.estimate.unknowns import INDEX, TRAITS, Unknowns
+from viptwin.ingest.errors import UnavailableError
 from viptwin.models.constants import ZERO_CELSIUS, Array
 
 # The posterior's rows: the unknowns, then the logarithms of all the air and all the water that have come in.
@@ -45,9 +47,10 @@ class Posterior:
     has_climate: Array  # any of it was measured
     is_measured: Array
     is_sorbent_active: Array  # (getter, desiccant): measured, and no panel of the family has shown its knee
-    agreement: Array  # these two as in `TypeFit`
+    agreement: Array  # these two as in `Weights`
     reads_low: Array
     is_taught: Array  # by other sites
+    failures: dict[int, str]  # why a family's fit has failed
 
     @property
     def day(self) -> int:
@@ -68,6 +71,14 @@ class Family(NamedTuple):
     panels: Array
     groups: list[Group]
     fit: TypeFit
+    failure: str | None = None  # why its readings could not be fitted. `fit` is then without them.
+
+
+def require_fitted(families: Iterable[Family]) -> None:
+    """For work whose whole result would rest on the fit."""
+    for family in families:
+        if family.failure:
+            raise UnavailableError(f"The fleet fit has failed: {family.failure}.")
 
 
 def is_hot(usual: Array) -> Array:
@@ -88,8 +99,11 @@ def fit_families(timeline: FitTimeline, evidence: Evidence, usual: Array) -> lis
         groups = list(groups_of(timeline, evidence, spots, panels))
         own, sources = fleet.take(panels), sources_for(fleet, spots, panels[0])
         lessons = lessons_of(own, sources) if sources else None
-        fit = fit_type(own, panels, groups, deviation[:, panels], lessons, evidence.is_rehearsal)
-        fits.append(Family(panels, groups, fit))
+        given = deviation[:, panels], lessons, evidence.is_rehearsal
+        try:
+            fits.append(Family(panels, groups, fit_type(own, panels, groups, *given)))
+        except FitError as error:
+            fits.append(Family(panels, groups, fit_type(own, panels, [], *given), str(error)))
     return fits
 
 
@@ -98,12 +112,15 @@ def fit_panels(fleet: Fleet, evidence: Evidence) -> tuple[Posterior, list[Family
     timeline = timeline_of(fleet, evidence, usual)
     posterior = _blank(timeline, usual, evidence.terms.has_climate, [])
     families = fit_families(timeline, evidence, usual)
-    for number, (panels, groups, fit) in enumerate(families):
-        posterior.family[panels], posterior.agreement[panels] = number, fit.agreement
-        posterior.reads_low[panels], posterior.is_taught[panels] = fit.reads_low, bool(fit.known)
+    for number, (panels, groups, fit, failure) in enumerate(families):
+        posterior.family[panels], posterior.agreement[panels] = number, fit.weights.agreement
+        posterior.reads_low[panels], posterior.is_taught[panels] = fit.weights.reads_low, bool(fit.known)
         posterior.films.append(fit.solution.film)
-        for group in groups:
-            posterior.is_measured[group.panels] = True
+        read = [panel for group in groups for panel in group.panels]
+        if failure:
+            posterior.failures[number], posterior.agreement[read] = failure, 0.0
+        else:
+            posterior.is_measured[read] = True
         _fill(posterior, panels, fit.space, fit.solution.mean, fit.solution.loading)
         for sorbent, name in enumerate(SORBENTS):
             _bound_unseen_knee(posterior, panels, sorbent, is_known=name in fit.known)
@@ -133,6 +150,7 @@ def _blank(timeline: FitTimeline, usual: Array, has_climate: Array, films: list[
         np.ones(count),
         np.zeros(count, dtype=bool),
         np.zeros(count, dtype=bool),
+        {},
     )
 
 
@@ -145,7 +163,7 @@ def _of_stand_ins(of_panels: Posterior, families: list[Family], stand_ins: Stand
     for k, members in enumerate(stand_ins.members):
         posterior.is_measured[k] = of_panels.is_measured[members].any()
         posterior.is_sorbent_active[:, k] = of_panels.is_sorbent_active[:, members].any(axis=1)
-    for number, (panels, _, fit) in enumerate(families):
+    for number, (panels, _, fit, _) in enumerate(families):
         own = np.flatnonzero(posterior.family == number)
         places = np.searchsorted(panels, chosen[own])
         _fill(posterior, own, fit.space, *pooled(fit, places, stand_ins.is_type[own], as_rated))
@@ -162,12 +180,12 @@ def _fill(posterior: Posterior, panels: Array, space: Space, mean: Array, loadin
 
 
 def _fill_part(posterior: Posterior, panels: Array, space: Space, mean: Array, loading: Array) -> None:
-    timeline, values = posterior.timeline.take(panels), space.variants(mean)
+    timeline, values = posterior.timeline.take(panels), space.values(space.nudged(mean))
     _, humidity, air, bound = (rows[-1] for rows in timeline.run(values))
     water = humidity + bound / unknowns.core_of(timeline.fleet, values).isotherm_slope
     intake = np.log(np.maximum([air, water], 1e-12))
 
-    rows, traits = [*space.rows.tolist(), AIR, WATER], int((space.rows < TRAITS).sum())
+    rows, traits = [*space.rows.tolist(), AIR, WATER], space.traits
     factors = [
         *range(loading.shape[2] - 2 * traits),
         *(TYPE_FACTORS + space.rows[:traits]),

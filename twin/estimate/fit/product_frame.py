@@ -69,7 +69,7 @@ def product_frame(fleet: Fleet) -> ProductFrame:
         [term.quantity for term in terms.values()],
         np.array([in_frame(term.quantity, term.nominal) for term in terms.values()]),
         slopes,
-        float(one.rated_thickness[0]),
+        round(float(one.rated_thickness[0]) * 1000, 6),
     )
 
 

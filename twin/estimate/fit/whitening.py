@@ -12,10 +12,9 @@ import numpy as np
 from viptwin.models.constants import Array
 
 
-class Readings(NamedTuple):
-    """One instrument's, along the first axis. Panels run along the last."""
+class Instrument(NamedTuple):
+    """How it errs. Its readings run along the first axis, and panels along the last."""
 
-    columns: Array  # (readings, 1 + unknowns, panels): the residual, then the model's slopes
     noise: Array  # variance; infinite where there is no reading
     loadings: Array  # (readings, errors, panels): how each of the instrument's errors shows
     kept: Array  # the share of each error that lasts from the reading before
@@ -25,25 +24,30 @@ class Readings(NamedTuple):
 class Whitened(NamedTuple):
     columns: Array  # less what the earlier readings predict of them
     variance: Array  # of that residual
-    errors: Array  # (errors, 1 + unknowns, panels): the last estimate of the errors, from each column
+    errors: Array  # (errors, columns, panels): the last estimate of the errors, from each column
     error_variance: Array
 
+    @property
+    def scaled(self) -> Array:
+        return self.columns / np.sqrt(self.variance)[:, None]
 
-def whiten(readings: Readings, is_learned_from: Array | None = None) -> Whitened:
-    _, size, count = readings.loadings.shape
-    errors, covariance = np.zeros((size, *readings.columns.shape[1:])), np.zeros((size, size, count))
-    columns, variance, diagonal = np.empty_like(readings.columns), np.empty_like(readings.noise), np.arange(size)
-    fades = (readings.kept != 1).any(axis=2)
-    for k, loading in enumerate(readings.loadings):
+
+def whiten(raw: Array, instrument: Instrument, is_learned_from: Array | None = None) -> Whitened:
+    """`raw` is (readings, columns, panels): residuals, and the model's slopes."""
+    _, size, count = instrument.loadings.shape
+    errors, covariance = np.zeros((size, *raw.shape[1:])), np.zeros((size, size, count))
+    columns, variance, diagonal = np.empty_like(raw), np.empty_like(instrument.noise), np.arange(size)
+    fades = (instrument.kept != 1).any(axis=2)
+    for k, loading in enumerate(instrument.loadings):
         for row in np.flatnonzero(fades[k]).tolist():
-            kept = readings.kept[k, row]
+            kept = instrument.kept[k, row]
             errors[row] *= kept
             covariance[row] *= kept
             covariance[:, row] *= kept
-        covariance[diagonal, diagonal] += readings.added[k]
+        covariance[diagonal, diagonal] += instrument.added[k]
         cross = np.einsum("ijn,jn->in", covariance, loading)
-        variance[k] = np.einsum("in,in->n", cross, loading) + readings.noise[k]
-        columns[k] = readings.columns[k] - np.einsum("in,icn->cn", loading, errors)
+        variance[k] = np.einsum("in,in->n", cross, loading) + instrument.noise[k]
+        columns[k] = raw[k] - np.einsum("in,icn->cn", loading, errors)
         gain = cross / variance[k] if is_learned_from is None else cross / variance[k] * is_learned_from[k]
         errors += gain[:, None] * columns[k]
         covariance -= gain[:, None] * cross

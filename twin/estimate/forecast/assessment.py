@@ -25,6 +25,7 @@ from viptwin.estimate.inputs.climate import TEMPERATURE, VAPOUR
 from viptwin.estimate.inputs.fleet import Panels
 from viptwin.estimate.inputs.wiring import PRESSURES, Wiring
 from viptwin.estimate.state import TwinState
+from viptwin.ingest.errors import UnavailableError
 from viptwin.models.constants import DAY, YEAR, Array
 from viptwin.models.course import HORIZON
 from viptwin.report import STATUSES, Report, YearFailures
@@ -118,6 +119,8 @@ class Assessment:
         lives, bands = self.forecaster.lives.copy(), self.forecaster.sound_bands(self._age)
         for draws in self._draws(np.flatnonzero(self._is_own)):
             bands[:, draws.panels], lives[:, draws.panels] = draws.bands(draws.age), self._own_lives(draws)
+        if len(lost := self._fleet.ids[~np.isfinite(bands).all(axis=0) | np.isnan(lives).any(axis=0)]):
+            raise UnavailableError(f"The twin has no finite estimate of {len(lost)} of the panels, such as {lost[0]}.")
         return bands, lives, band(lives).astype(float)
 
     def outlook_of(self, panels: Sequence[str] | None = None) -> tuple[list[YearFailures], list[str]]:
@@ -151,11 +154,20 @@ class Assessment:
                 "sensors": self._sensor_reports(),
                 "measure_next": measure_next,
                 "failures_by_year": by_year,
+                "fit_problem": self._fit_problem(),
                 **product_reports(
                     self._site, self._products, self.forecaster.posterior.is_measured, self._state.verdicts
                 ),
             }
         )
+
+    def _fit_problem(self) -> str | None:
+        posterior = self.forecaster.posterior
+        problems = [
+            f"The fleet fit of type {self._site.panels[np.argmax(posterior.family == family)].type} has failed: {why}."
+            for family, why in posterior.failures.items()
+        ]
+        return " ".join([*problems, "Each of its panels rests on its own readings alone."]) if problems else None
 
     @cached_property
     def _failures(self) -> tuple[Array, outlook.Failures]:
@@ -166,7 +178,7 @@ class Assessment:
         unseen = outlook.unseen_failures(self._fleet, self._memory.sound_day, onsets, self._day)
         chance = unseen.probability
         for entry in self._state.book.open.values():
-            if entry.fault == "undecided":
+            if entry.fault == "undecided" or (entry.fault == "conflict" and entry.confidence == "undecided"):
                 chance[self._named_by(entry.panel, entry.sensors)] = outlook.CHANCES["undecided"]
         unseen = unseen._replace(probability=chance * ~self._has_failed)
         for panel in verdicts.failures:
@@ -210,7 +222,7 @@ class Assessment:
         climates = np.select(
             [memory.has_own_climate, memory.is_climate_known[0].any(axis=0)], ["own", "zone"], "assumed"
         ).tolist()
-        statuses, caveats = self._statuses(life), caveats_of(posterior, self._departs)
+        statuses, caveats = self._statuses(life), caveats_of(posterior, self._departs, self.forecaster.months_seen)
         has_data_sheet, months = fleet.is_rate_stated.max(axis=0), self._state.record.months_seen().tolist()
         return (
             {
@@ -247,17 +259,22 @@ class Assessment:
             name: alert.fault for alert in self._state.book.all() if alert.resolved_ms is None for name in alert.sensors
         }
         wiring, expected = self._wiring, self._wiring.on(self._day).expected.tolist()
+        memory = self._state.detectors.sensors
         return (
             {
                 "id": name,
                 "role": role,
                 "state": "never_heard" if math.isnan(last) else faults.get(name, "ok") if is_expected else "retired",
                 "last_reading": None if math.isnan(last) else moment(last),
+                "conflicts": conflicts,
+                "last_conflict": day_date(conflict_day) if conflicts else None,
             }
-            for name, role, last, is_expected in zip(
+            for name, role, last, conflicts, conflict_day, is_expected in zip(
                 wiring.sensors,
                 wiring.roles.tolist(),
-                self._state.detectors.sensors.last_time_ms.tolist(),
+                memory.last_time_ms.tolist(),
+                memory.conflicts.tolist(),
+                memory.conflict_day.tolist(),
                 expected,
                 strict=False,
             )

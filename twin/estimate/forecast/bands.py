@@ -29,7 +29,7 @@ def state_bands(contents: Contents, core: Core) -> Array:
 
 
 def life_band(years: list[float]) -> dict[str, float | None]:
-    return {level: value if value < math.inf else None for level, value in zip(LEVELS, years, strict=True)}
+    return {level: None if value == math.inf else value for level, value in zip(LEVELS, years, strict=True)}
 
 
 def significant(values: Array, digits: int = 4) -> Array:

@@ -12,7 +12,12 @@ _COLDEST, _HOTTEST = -20.0, 60.0  # °C: the range of `core_conductivity` and `e
 _DAMPEST = 0.95
 
 
-def caveats_of(posterior: Posterior, departs: Array) -> dict[int, list[str]]:
+def _stays_damp(exposure: Array) -> Array:
+    _, wetting, drying = exposure
+    return wetting > _DAMPEST * drying
+
+
+def caveats_of(posterior: Posterior, departs: Array, months_seen: Array) -> dict[int, list[str]]:
     """By panel number. `departs` marks the sound panels that the fit cannot explain."""
     found: defaultdict[int, list[str]] = defaultdict(list)
     celsius = climate.weather_of(posterior.usual.sum(axis=1))[climate.TEMPERATURE] - ZERO_CELSIUS
@@ -23,8 +28,11 @@ def caveats_of(posterior: Posterior, departs: Array) -> dict[int, list[str]]:
                     f"One face is at {extreme[panel]:.0f} °C, outside the model's range of {_COLDEST:.0f} to "
                     f"{_HOTTEST:.0f} °C. The forecast is an extrapolation."
                 )
-    _, wetting, drying = posterior.year.exposure
-    for panel in np.flatnonzero(wetting > _DAMPEST * drying).tolist():
+    # Any wall is damp in winter and dries in summer. So until all months are seen, the stated climate must agree.
+    stated = climate.assumed_tally(posterior.timeline.fleet)[climate.EXPOSURE]
+    for panel in np.flatnonzero(
+        _stays_damp(posterior.year.exposure) & (_stays_damp(stated) | (months_seen == 12))
+    ).tolist():
         found[panel].append(
             "In this climate the water that enters will not dry out, and in the end condenses or freezes in the core. "
             "The model's range ends at 95 % RH in the core."
@@ -38,7 +46,10 @@ def caveats_of(posterior: Posterior, departs: Array) -> dict[int, list[str]]:
         found[panel].append(
             "A reference wall is a coarse meter. It may hide a slow leak for years, and a venting in mild weather."
         )
-    for panel in np.flatnonzero(departs).tolist():
+    is_unfitted = np.isin(posterior.family, list(posterior.failures))
+    for panel in np.flatnonzero(is_unfitted).tolist():
+        found[panel].append("The fleet fit of its type has failed, so its siblings' readings play no part.")
+    for panel in np.flatnonzero(departs & ~is_unfitted).tolist():
         found[panel].append(
             "Its readings do not follow the ageing model. Its figures rest on its own recent readings, "
             "and its forecast assumes that their pace lasts."

@@ -23,8 +23,12 @@ CHANCES = {"confirmed": 1.0, "likely": 0.9, "undecided": 0.5}
 
 
 class Failures(NamedTuple):
-    probability: Array
-    # For a panel not known to have failed: its type's failure rate is gamma with this shape.
+    """By panel. A type's failure rates are gamma, with these shapes."""
+
+    probability: Array  # that it has failed
+    shape: Array
+    when_built_in: Array  # the chance that it will fail as it is built in, if that lies ahead
+    rate: Array  # a year, from then on
     rate_shape: Array
 
 
@@ -53,7 +57,8 @@ def unseen_failures(fleet: Fleet, sound_day: Array, onsets: Array, day: int) -> 
         weight / priors.LATER_FAILURES_A_YEAR + of_type(watched_years),
     )
     lasts = (1 + ((end - built_in) * DAY / YEAR - watched_years) / years) ** -count
-    return Failures(1 - lasts * (1 - share * (~is_checked & (day >= built_in))), count + of_type(at_first))
+    probability = 1 - lasts * (1 - share * (~is_checked & (day >= built_in)))
+    return Failures(probability, count + of_type(at_first), share * (day < built_in), count / years, count)
 
 
 def failures_by_year(fleet: Fleet, lives: Array, points: Array, unseen: Failures, day: int) -> list[YearFailures]:
@@ -71,14 +76,8 @@ def failures_by_year(fleet: Fleet, lives: Array, points: Array, unseen: Failures
 
     log_life = type_part + turned(batch_part, batch[fleet.batch]) + turned(log_life - type_part - batch_part, own)
     this_year = day_date(day).year
-    year = np.floor(1970 + fleet.manufactured * DAY / YEAR + np.exp(log_life)).astype(int) - this_year
-    # Panels that have failed unseen. The rate that makes them is itself uncertain, and shared by a type.
-    random = np.random.default_rng(count)
-    shapes = np.ones(fleet.type.max(initial=0) + 1)
-    shapes[fleet.type] = unseen.rate_shape
-    chance = unseen.probability * random.gamma(shapes, 1 / shapes, (count, len(shapes)))[:, fleet.type]
-    dice = random.random(_DICE)[(np.arange(count)[:, None] + own) % _DICE]
-    year[dice < chance] = 0
+    ends = np.minimum(fleet.manufactured * DAY / YEAR + np.exp(log_life), _sudden_ends(fleet, unseen, own, count, day))
+    year = np.floor(1970 + ends).astype(int) - this_year
     year = np.clip(year, 0, _BUDGET_YEARS + 1)[:, day < fleet.removed]
     cells = (year + (_BUDGET_YEARS + 2) * np.arange(count)[:, None]).ravel()
     totals = np.bincount(cells, minlength=count * (_BUDGET_YEARS + 2)).reshape(count, -1).cumsum(axis=1)[:, :-1]
@@ -86,6 +85,22 @@ def failures_by_year(fleet: Fleet, lives: Array, points: Array, unseen: Failures
         YearFailures(year=this_year + k, panels=Band(p05=low, p50=middle, p95=high))
         for k, (low, middle, high) in enumerate(band(totals).T.tolist())
     ]
+
+
+def _sudden_ends(fleet: Fleet, failures: Failures, seeds: Array, count: int, day: int) -> Array:
+    """Draws of when each panel is punctured or leaks, in years since 1970. The rates are uncertain, and a type's."""
+    random = np.random.default_rng(count)
+
+    def factor(shape: Array) -> Array:
+        shapes = np.ones(fleet.type.max(initial=0) + 1)
+        shapes[fleet.type] = shape
+        return random.gamma(shapes, 1 / shapes, (count, len(shapes)))[:, fleet.type]
+
+    at_once = np.minimum((failures.probability + failures.when_built_in) * factor(failures.shape), 1.0)
+    rate = failures.rate * factor(failures.rate_shape)
+    dice = random.random(_DICE)[(np.arange(count)[:, None] + seeds) % _DICE]
+    years = np.log(np.maximum((1 - at_once) / (1 - dice), 1.0)) / np.maximum(rate, 1e-12)
+    return np.maximum(fleet.installed, day) * DAY / YEAR + years
 
 
 def measure_next(fleet: Fleet, life: Array, failure: Array, is_candidate: Array, is_readable: Array) -> list[str]:

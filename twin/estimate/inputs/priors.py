@@ -37,12 +37,12 @@ GETTERED_DRIFT_DEVIATION = 0.007  # argon and outgassing pass a getter: 0.9 % a 
 FILM_GROWTH_MEDIAN, FILM_GROWTH_LOG_DEVIATION = 0.001, 2.0
 
 # How far a type's mean lies from its nominal value, in logarithms
-DATA_SHEET_RATE_DEVIATION = 0.3  # with heavy tails: see `fit.iteration`
+DATA_SHEET_RATE_DEVIATION = 0.3  # with heavy tails: see `fit.weights`
 ENVELOPE_RATE_DEVIATION = 1.0
 FIELD_OVER_LABORATORY = 3.0  # published service lives are 2 to 6 times shorter than the laboratory rates imply
 STATED_CONDUCTIVITY_DEVIATION = 0.05
 PUBLISHED_CONDUCTIVITY_DEVIATION = 0.2
-INITIAL_PRESSURE_DEVIATION = 0.4
+INITIAL_PRESSURE_DEVIATION = 0.15  # it is mostly a production run's, so one delivery says little of another
 SEAM_SHARE, SEAM_SHARE_DEVIATION = 0.5, 0.25
 
 # Glass-fibre panels last about 15 years (Aini 2022). We give half of that to the getter.
@@ -86,6 +86,8 @@ TAG_WALK = 0.1  # likewise
 HAND_READING_DEVIATION = 0.12  # va-Q-check and foil lift-off, as a share of the reading
 LABORATORY_DEVIATION = 0.03  # a share
 WEIGHING_DEVIATION = 0.0005  # kg/kg
+# The least and the most that a stated deviation counts as, in usual ones. Below that, the model's own error is larger.
+STATED_DEVIATION_LIMITS = 0.1, 1000.0
 
 # Failures. Panels fail mostly as they are built in [B 3.1]; we saw no measured share or rate.
 FAILURE_PRIOR_COUNT = 0.5  # the weight of both figures

@@ -52,7 +52,7 @@ export function showPulse(pulse) {
         pulse.strays.unknown || pulse.strays.set_aside
           ? "Messages arrive, but no panel has a reading."
           : "No readings yet.",
-        "The figures come from the data sheet alone, and leave out the ageing up to today.",
+        "The figures come from the data sheet alone.",
       ],
     pulse.ready && pulse.busy && ["working", "Still working.", pulse.busy],
     !pulse.busy &&
