@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,6 +50,15 @@ def present_in(folder: Path) -> Iterator[tuple[DataFile, Database]]:
 def mend(database: Database) -> None:
     log.warning("%s is damaged or gone. Going on with what can be read of it.", database.path)
     database.mend()
+    keep_private(database.path)
+
+
+def keep_private(path: Path) -> None:
+    """A file that was just made has the usual permissions."""
+    if any(file.is_private and file.name == path.name for file in DATA_FILES):
+        for each in path.parent.glob(f"{path.name}*"):
+            with suppress(OSError):  # not every file system has permissions
+                each.chmod(0o600)
 
 
 def mend_all(data_dir: Path) -> None:

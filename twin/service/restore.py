@@ -63,6 +63,7 @@ def restore(site: Site, path: Path, stages: Stages, accept_loss: bool = False) -
                     saved.using() as source,
                     own.writing() as target,
                 ):
+                    data_files.keep_private(own.path)
                     file.join(source, target)
                     target.execute(f"PRAGMA user_version = {file.layout.version}")  # the rows may be of that format
             if not backup.has(journal.FILE_NAME):

@@ -94,6 +94,7 @@ def test_files_come_from_anywhere_and_the_copy_leaves_the_original_alone(tmp_pat
     assert (site.store.url, site.data_dir, backup_folder(site)) == (None, new / "data", new / "backups")
     key_file, cert_file = site.brokers["b"].key_file, site.brokers["b"].cert_file
     assert (key_file.read_text(), key_file.stat().st_mode & 0o777, cert_file.read_text()) == (KEY, 0o600, "certificate")
+    assert (site.data_dir / "devices.sqlite3").stat().st_mode & 0o777 == 0o600
     with Devices(site.data_dir) as devices:
         assert [login.has_password(b"its password") for login in devices.logins()] == [True]
 
