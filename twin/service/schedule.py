@@ -37,7 +37,7 @@ class UpdateSchedule:
     def fit_part(self) -> PartState:
         """Only new readings can mend a fit that has failed, so there is nothing to wait for."""
         report = self.snapshot.report if self.snapshot else None
-        return PartState("fit", True, report and report.fit_problem, patience_s=0, tried=report is not None)
+        return PartState("fit", True, report.fit_problem if report else None, patience_s=0, tried=report is not None)
 
     def hurry(self) -> None:
         self._rest_until = time.monotonic()

@@ -36,7 +36,8 @@ def hand_deviation(context: DayContext, panels: Array | int, value: Floats) -> A
 
 def variance_of(stated: Floats, usual: Floats) -> Array:
     """Of a reading, from the deviation that is stated for it. NaN stays NaN."""
-    return np.square(np.clip(stated, *(limit * usual for limit in priors.STATED_DEVIATION_LIMITS)))
+    least, most = priors.STATED_DEVIATION_LIMITS
+    return np.square(np.clip(stated, least * usual, most * usual))
 
 
 def _spots_of(context: DayContext, source: Source, panels: Array, values: Array) -> Spot:

@@ -59,7 +59,7 @@ def fit_type(
     """`fleet` holds the type's `panels`. `climate_deviation` is that of each one's (air, water) exposure."""
     problem = Problem(fleet, panels, groups, climate_deviation, lessons, is_rehearsal)
     # Either sorbent's end would explain a rise, and no step leads from the one explanation to the other.
-    knees = [INDEX[name] for name in ("getter", "desiccant") if groups and INDEX[name] in problem.space.rows]
+    knees: list[int | None] = [INDEX[name] for name in ("getter", "desiccant") if groups and INDEX[name] in problem.space.rows]
     fits, why = [], ""
     for knee in knees or [None]:
         try:
