@@ -45,6 +45,7 @@ class RecordItem(Part):
     panels: list[str] = Field(description="The panels that it concerns")
     part_of: str | None = Field(default=None, description="The import that brought it")
     withdrawn: Withdrawal | None
+    along_with: str | None = Field(default=None, description="The record whose change withdrew this one too")
     problem: str | None = Field(default=None, description="Why it does not count, if the site file contradicts it")
 
 

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from viptwin.ingest.database import Database, DatabaseLayout
 from viptwin.ingest.errors import DamagedError
-from viptwin.records.kinds import Entry, JournalRecord, Signed, Withdrawal
+from viptwin.records.kinds import Entry, JournalRecord, Reversal, Signed
 
 FILE_NAME = "journal.sqlite3"
 VERSION = 2  # version 1 has the same tables, and its lines lack `replaces` and `along_with`
@@ -35,7 +35,7 @@ Action = Literal["add", "withdraw", "reinstate"]
 class Line(NamedTuple):
     record: str
     action: Action
-    body: JournalRecord | Withdrawal  # of a reinstatement too: who and when
+    body: JournalRecord | Reversal  # of a reinstatement too: who and when
 
 
 def now() -> datetime:
@@ -48,7 +48,7 @@ def adding(entry: Entry, part_of: str | None = None) -> Line:
 
 
 def changing(id: str, action: Action, who: Signed, along_with: str | None = None) -> Line:
-    return Line(id, action, Withdrawal(time=now(), by=who.by.strip(), note=who.note.strip(), along_with=along_with))
+    return Line(id, action, Reversal(time=now(), by=who.by.strip(), note=who.note.strip(), along_with=along_with))
 
 
 def fold(records: Iterable[JournalRecord], lines: Iterable[Line]) -> tuple[JournalRecord, ...]:
@@ -96,7 +96,7 @@ class Journal:
 
     def _line(self, number: int, record: str, action: Action, body: str) -> Line:
         try:
-            return Line(record, action, (JournalRecord if action == "add" else Withdrawal).model_validate_json(body))
+            return Line(record, action, (JournalRecord if action == "add" else Reversal).model_validate_json(body))
         except ValidationError:
             raise DamagedError(
                 f"Line {number} of {self.database.path} cannot be read. Stop the service, move that file away, "

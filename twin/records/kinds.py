@@ -125,7 +125,10 @@ Entry = Annotated[Enterable | ImportEntry | ReadingEntry, Field(discriminator="k
 
 class Withdrawal(Signed):
     time: AwareDatetime
-    along_with: str | None = Field(default=None, description="The record whose change took this one with it")
+
+
+class Reversal(Withdrawal):
+    along_with: str | None = None  # the record whose change took this one with it
 
 
 class JournalRecord(Section):
@@ -133,4 +136,4 @@ class JournalRecord(Section):
     entered: AwareDatetime
     entry: Entry
     part_of: str | None = None  # the import that brought it
-    withdrawn: Withdrawal | None = None
+    withdrawn: Reversal | None = None

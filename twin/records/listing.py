@@ -71,6 +71,7 @@ class Listing:
             panels=self._panels(entry),
             part_of=record.part_of,
             withdrawn=record.withdrawn or (whole.withdrawn if whole else None),
+            along_with=record.withdrawn.along_with if record.withdrawn else None,
             problem=" ".join(mistake.message for mistake in mistakes) or None,
             **fields,
         )

@@ -120,7 +120,7 @@ def test_a_mistyped_pressure_is_questioned_changes_one_panel_and_is_withdrawn(pa
     assert {alert["panel"] for alert in hall.get("/api/alerts")[1]["items"]} == {"B-2"}
 
     enter(page, {"Pressure in mbar": "2"}, "Save reading")
-    expect(page.locator(".question")).to_contain_text("140 mbar is on record for the same day")
+    expect(page.locator(".question")).to_contain_text("both 2 mbar and 140 mbar")
     press(page, "Cancel")
     press(page, "Withdraw")
     enter(page, {"Note": "It was 14.0"}, "Withdraw this record")
