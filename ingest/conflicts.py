@@ -46,7 +46,7 @@ def are_one_value(ours: Values, theirs: Values) -> Mask:
     places = np.minimum(own, other)
     # 20 beside 20.5 may as well be 20.0, from an instrument that counts in halves.
     rounding = np.select([own == other, places == 0], [0, 0.499], 0.5 * 10.0**-places + _CONVERSION * size)
-    return np.abs(ours - theirs) <= rounding + 2 * _SINGLE_PRECISION * size
+    return np.asarray(np.abs(ours - theirs) <= rounding + 2 * _SINGLE_PRECISION * size)
 
 
 @np.errstate(over="ignore", invalid="ignore")
