@@ -99,6 +99,10 @@ def _title(alert: Alert) -> str:
         return f"An inspection of panel {alert.panel} is in doubt"
     several = len(alert.sensors) > 1
     who = f"{len(alert.sensors)} sensors" if several else " ".join(["Sensor", *alert.sensors])
+    if alert.fault == "conflict":
+        if alert.panel and alert.confidence == "undecided":
+            return f"Panel {alert.panel} may have lost its vacuum, but its readings conflict"
+        return f"{who} gives values that conflict"
     if alert.fault == "shifted":
         return (
             f"{len(alert.sensors)} flux plates of one logger have shifted together" if several else f"{who} has shifted"
