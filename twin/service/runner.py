@@ -225,7 +225,7 @@ class Service:
             PartState(part.name, part.alive, part.problem, 0 if part.urgent else None, part.tried)
             for part in self.pipeline.status()
         ]
-        return [*parts, PartState("page", self.web.alive)]
+        return [*parts, self.schedule.fit_part(), PartState("page", self.web.alive)]
 
     def health(self) -> Health:
         checks = [self._troubles.check(part) for part in self._parts()]
