@@ -25,7 +25,7 @@ from viptwin.demo.layout import PANELS
 from viptwin.demo.loggers import TOPIC, payloads
 from viptwin.demo.simulation import HOUR_MS, Simulation
 from viptwin.ingest.inbox import Inbox
-from viptwin.service.archive import Archive
+from viptwin.service.storage.archive import Archive
 
 TARGET_MB = 1000
 LIVE_DAYS = 3

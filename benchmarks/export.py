@@ -13,8 +13,8 @@ import numpy as np
 
 from viptwin.ingest.readings import Series
 from viptwin.records.load import load_site
-from viptwin.service.archive import Archive
-from viptwin.service.loading import load
+from viptwin.service.imports import load
+from viptwin.service.storage.archive import Archive
 
 READINGS_A_SENSOR = 100_000  # two years, every ten minutes
 START_MS = 1_577_836_800_000

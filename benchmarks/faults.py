@@ -23,7 +23,7 @@ import numpy as np
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from benchmarks.strikes import KINDS, MORE_KINDS, MOSQUITTO_KINDS, PATIENCE_S, Strikes
+from benchmarks.injected_faults import KINDS, MORE_KINDS, MOSQUITTO_KINDS, PATIENCE_S, InjectedFaults
 from tests.ingest.stores.influxdb2_answers import TOKEN
 from tests.ingest.stores.influxdb2_mock import InfluxDB2Mock
 from tests.servers import InfluxDB, Mosquitto, wait_for
@@ -35,7 +35,7 @@ from viptwin.demo.simulation import Simulation
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.readings import Series, merge
 from viptwin.records.load import load_site
-from viptwin.service.archive import Archive
+from viptwin.service.storage.archive import Archive
 
 
 @dataclass
@@ -116,11 +116,11 @@ def run(
         publisher = Publisher(broker.port if broker else site.mqtt.listening_port)
         running.callback(publisher.close)
 
-        strikes = Strikes(site_file, service, broker, influxdb, clock)
+        injected = InjectedFaults(site_file, service, broker, influxdb, clock)
         for kind in kinds:
-            strikes.prepare(kind)
+            injected.prepare(kind)
             publisher.send(next(shares), over_s=rng.uniform(0.2, 4))
-            with strikes.during(kind):
+            with injected.during(kind):
                 publisher.send(next(shares), over_s=rng.uniform(0.2, 2))
         publisher.send(next(shares), over_s=0)
         publisher.finish()

@@ -20,9 +20,9 @@ from tests.servers import InfluxDB, wait_for
 from tests.twin.service.running import Running, settings
 from viptwin import load_site
 from viptwin.demo.simulation import HOUR_MS, Simulation
-from viptwin.service.archive import Archive
-from viptwin.service.loading import load
-from viptwin.service.update import Updater
+from viptwin.service.imports import load
+from viptwin.service.storage.archive import Archive
+from viptwin.service.updating.update import Updater
 
 TARGET = 2.0
 YEARS = (1, 25)

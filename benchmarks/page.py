@@ -10,7 +10,7 @@ import argparse
 import statistics
 
 from tests.twin.web.browser import DESKTOP, chromium, visit
-from tests.twin.web.desks import FakeBackend
+from tests.twin.web.editors import FakeBackend
 from tests.twin.web.fakes import band, building_of
 from viptwin.report.products import BatchReport
 from viptwin.web.server import WebServer

@@ -26,8 +26,8 @@ from viptwin import load_site
 from viptwin.demo.layout import PANELS
 from viptwin.demo.loggers import TOPIC, payloads
 from viptwin.demo.simulation import HOUR_MS, Simulation
-from viptwin.service import schedule
 from viptwin.service.runner import Service
+from viptwin.service.updating import schedule
 
 TARGET = 1.1
 

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.accuracy.sections import show
 from tests.models.walls import OTHER_WALLS, WALLS, simulate
 from viptwin.models import average_method, dynamic_method
-from viptwin.research.uvalue import estimates_by_method
+from viptwin.research.uvalue.measure import estimates_by_method
 
 
 def table(draws: int) -> Iterator[str]:

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files.text import decode
 from viptwin.site.load import load_site_file
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
+from viptwin.common.jobs import Worker
 from viptwin.ingest import limits
 from viptwin.ingest.decoders.decoder import Decoded, Decoder
 from viptwin.ingest.decoders.reader import convert
@@ -19,7 +20,6 @@ from viptwin.ingest.rates import RateLimit
 from viptwin.ingest.readings import DAY_MS, Readings, Series, gathered
 from viptwin.ingest.stores.base import RejectedError, Store
 from viptwin.ingest.stores.batches import to_series
-from viptwin.ingest.worker import Worker
 
 log = logging.getLogger(__name__)
 

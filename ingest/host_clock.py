@@ -5,10 +5,10 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 
+from viptwin.common.jobs import PartStatus
 from viptwin.ingest.decoders.times import AHEAD
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.message import Message, MessageProblem
-from viptwin.ingest.worker import PartStatus
 
 LEAP_MS = 3_600_000
 AGREES_MS = 900_000

@@ -10,8 +10,8 @@ from typing import NamedTuple, Self, TypeVar, cast
 
 import orjson
 
+from viptwin.common.database import Database, DatabaseLayout
 from viptwin.ingest import limits
-from viptwin.ingest.database import Database, DatabaseLayout
 from viptwin.ingest.message import Kind, Message, MessageProblem
 
 FILE_NAME = "inbox.sqlite3"

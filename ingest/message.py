@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 
 Kind = Literal["broken", "clock", "size", "nesting", "sensors", "rate", "rejected", "forbidden"]
 

@@ -4,15 +4,15 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
+from viptwin.common.errors import UnavailableError
+from viptwin.common.jobs import PartStatus, Worker
 from viptwin.ingest.decoders.sources import SourceMap
-from viptwin.ingest.errors import UnavailableError
 from viptwin.ingest.forwarder import Copy, Forwarder, Write
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt.broker import Broker
 from viptwin.ingest.mqtt.embedded.server import EmbeddedBroker
 from viptwin.ingest.mqtt.receiver import Receiver
 from viptwin.ingest.stores.base import Store
-from viptwin.ingest.worker import PartStatus, Worker
 
 __all__ = ["PartStatus", "Pipeline"]
 

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from viptwin.common.times import HOUR_MS
 from viptwin.ingest.conflicts import standing
-from viptwin.ingest.epoch import HOUR_MS
 from viptwin.ingest.readings import DAY_MS, Readings, Series, in_order, joined, part
 from viptwin.ingest.spikes import find_spikes, may_hold_spikes
 

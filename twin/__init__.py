@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING
 __all__ = ["InputError", "Report", "Study", "UnavailableError", "analyse", "dataset", "load_site", "study", "uvalue"]
 
 if TYPE_CHECKING:
-    from viptwin.ingest.errors import InputError, UnavailableError
+    from viptwin.common.errors import InputError, UnavailableError
     from viptwin.records.load import load_site
     from viptwin.report import Report
-    from viptwin.research.analysis import analyse
+    from viptwin.research.analyse import analyse
     from viptwin.research.dataset import dataset
-    from viptwin.research.study import Study, study
-    from viptwin.research.uvalue import uvalue
+    from viptwin.research.study.tables import Study, study
+    from viptwin.research.uvalue.measure import uvalue
 else:
     _HOMES = {
-        "InputError": "ingest.errors",
+        "InputError": "common.errors",
         "Report": "report",
-        "Study": "research.study",
-        "UnavailableError": "ingest.errors",
-        "analyse": "research.analysis",
+        "Study": "research.study.tables",
+        "UnavailableError": "common.errors",
+        "analyse": "research.analyse",
         "dataset": "research.dataset",
         "load_site": "records.load",
-        "study": "research.study",
-        "uvalue": "research.uvalue",
+        "study": "research.study.tables",
+        "uvalue": "research.uvalue.measure",
     }
 
     def __getattr__(name: str) -> object:

@@ -17,10 +17,10 @@ from typing import Any
 
 import urllib3
 
+from viptwin.common.errors import UnavailableError
 from viptwin.grafana.dashboards import dashboards
 from viptwin.grafana.provisioning import NAME
 from viptwin.grafana.widgets import Json, target
-from viptwin.ingest.errors import UnavailableError
 from viptwin.ingest.mqtt.broker import Broker, publish_retained
 
 REPORT_WAIT_S = 180

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from paho.mqtt.client import MQTTMessage
 
-from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.message import Message
 from viptwin.ingest.mqtt.broker import WINDOW, Broker, connect, hang_up, wait

@@ -4,8 +4,8 @@ import re
 from functools import cache
 from typing import TYPE_CHECKING
 
+from viptwin.common.errors import InputError
 from viptwin.ingest.decoders.record import Json
-from viptwin.ingest.errors import InputError
 from viptwin.ingest.message import PayloadError
 
 if TYPE_CHECKING:

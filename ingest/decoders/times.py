@@ -3,9 +3,9 @@
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from viptwin.common.times import EPOCH
 from viptwin.ingest import limits
 from viptwin.ingest.decoders.record import Scalar
-from viptwin.ingest.epoch import EPOCH
 from viptwin.ingest.message import PayloadError, shown
 
 MILLISECOND = timedelta(milliseconds=1)

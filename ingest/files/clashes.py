@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files.grid import Findings
 from viptwin.ingest.files.logger_file import LoggerFile
 from viptwin.ingest.files.naming import own_name

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from viptwin.ingest.errors import InputError
-from viptwin.ingest.files.header import BOTH, is_voltage
+from viptwin.common.errors import InputError
+from viptwin.ingest.files.columns import BOTH, is_voltage
 from viptwin.ingest.files.numbers import is_reading
 from viptwin.ingest.files.options import KnownSensor, ReadOptions
 from viptwin.ingest.files.units import DEFAULT_UNITS, Unit, conversion, find_unit

@@ -2,7 +2,7 @@
 
 import re
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 
 ORDERS = ("ymd", "dmy", "mdy")
 COUNTS = ("epoch", "epoch-ms", "excel")

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from viptwin.ingest.epoch import moment
+from viptwin.common.spelling import nearest
+from viptwin.common.times import moment
 from viptwin.ingest.files.logger_file import LoggerFile
 from viptwin.ingest.files.options import ReadOptions
-from viptwin.ingest.files.spelling import nearest
 from viptwin.ingest.files.table import FileTable
 from viptwin.ingest.files.timing import ORDER_NAMES
 from viptwin.ingest.readings import Readings

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from viptwin.ingest.files.headings import BAD_IF_SET, GOOD_IF_SET, is_a
+from viptwin.ingest.files.keywords import BAD_IF_SET, GOOD_IF_SET, is_a
 
 _OPC_GOOD = range(192, 220)  # the quality codes of OPC DA; those below are bad or uncertain
 _TRUTH = {"true": 1, "yes": 1, "y": 1, "t": 1, "ja": 1, "wahr": 1, "false": 0, "no": 0, "n": 0, "f": 0, "nein": 0}

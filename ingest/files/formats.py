@@ -7,10 +7,10 @@ from pathlib import Path
 
 import polars as pl
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
+from viptwin.ingest.files.columns import read_heading
 from viptwin.ingest.files.delimited import text_grids
 from viptwin.ingest.files.grid import HEAD_ROWS, MOST_COLUMNS, Grid
-from viptwin.ingest.files.header import read_heading
 from viptwin.ingest.files.layout import Layout, find_layout, layout_at
 from viptwin.ingest.files.makers import recognise
 from viptwin.ingest.files.naming import Columns

@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import polars as pl
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 
 
 class PandasFrame(Protocol):

@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
-from viptwin.ingest.files import headings, time_columns
+from viptwin.ingest.files import keywords, time_columns
+from viptwin.ingest.files.columns import Column, is_processing, is_unit, read_heading
 from viptwin.ingest.files.date_formats import COUNTS
 from viptwin.ingest.files.dates import LIKE_A_CLOCK, count_kind, is_date
 from viptwin.ingest.files.grid import Body, Row
-from viptwin.ingest.files.header import Column, is_processing, is_unit, read_heading
 from viptwin.ingest.files.numbers import WITH_UNIT, is_number, parse_number
 from viptwin.ingest.files.time_columns import TimeColumns, is_time
 from viptwin.ingest.files.units import find_unit
@@ -150,7 +150,7 @@ def _count_units(row: Row) -> int:
 
 
 def _is_unit_row(row: Row) -> bool:
-    cells = [cell for cell in row.cells if cell and not (headings.names_time(cell) and cell != "T")]
+    cells = [cell for cell in row.cells if cell and not (keywords.names_time(cell) and cell != "T")]
     if 2 * _count_units(row) > len(cells) > 0:
         return True
     if any(re.fullmatch(r"\w+ [\[(].+[\])]", cell) and not is_unit(cell) for cell in cells):
@@ -179,7 +179,7 @@ def _named_time(rows: list[Row]) -> tuple[int, TimeColumns] | None:
         elif (
             not found
             and len(rows) - at <= 3
-            and (named := [index for index, cell in enumerate(row.cells) if headings.names_time(cell)])
+            and (named := [index for index, cell in enumerate(row.cells) if keywords.names_time(cell)])
             and all(_is_unit_row(other) or _is_processing_row(other) for other in below)
         ):
             return at, TimeColumns((named[0],))  # a header with no readings yet
@@ -188,7 +188,7 @@ def _named_time(rows: list[Row]) -> tuple[int, TimeColumns] | None:
 
 def _date_beside(time: int, header: Row, below: list[Row]) -> int:
     """A time such as 10.30.00 passes for a date, so the real one may stand under a heading that we do not know."""
-    if time and headings.names_clock(header.cells[time]) and re.match(LIKE_A_CLOCK, below[-1].cell(time)):
+    if time and keywords.names_clock(header.cells[time]) and re.match(LIKE_A_CLOCK, below[-1].cell(time)):
         return next((index for index in range(time) if is_date(below[-1].cell(index))), time)
     return time
 
@@ -196,7 +196,7 @@ def _date_beside(time: int, header: Row, below: list[Row]) -> int:
 def _fits(row: Row, header: Row, time: int) -> bool:
     """Tells a header from a title such as "Start,Date" that stands above "End,2024-01-05"."""
     return not any(row.cells[len(header.cells) :]) and any(
-        parse_number(cell) is not None or WITH_UNIT.fullmatch(cell) or headings.is_a(headings.VALUE, header.cell(i))
+        parse_number(cell) is not None or WITH_UNIT.fullmatch(cell) or keywords.is_a(keywords.VALUE, header.cell(i))
         for i, cell in enumerate(row.cells)
         if i != time
     )
@@ -243,7 +243,7 @@ def _counted_rows(rows: list[Row], date_format: str | None) -> dict[int, int]:
 
 def _with_cells(column: Column, sample: list[Row]) -> Column:
     if column.heading and (
-        headings.is_a(headings.COUNTER, column.heading)
+        keywords.is_a(keywords.COUNTER, column.heading)
         or time_columns.is_second_time(column.index, column.heading, sample)
     ):
         return replace(column, is_numeric=False, is_aside=True)

@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files.clock import IN_FUTURE, NOT_SET
+from viptwin.ingest.files.columns import Column
 from viptwin.ingest.files.conversions import Conversions, Units, as_series
 from viptwin.ingest.files.grid import Findings, size_of
-from viptwin.ingest.files.header import Column
 from viptwin.ingest.files.naming import name_columns
 from viptwin.ingest.files.numbers import parse_number
 from viptwin.ingest.files.options import ReadOptions

@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from viptwin.ingest.errors import InputError
-from viptwin.ingest.files.header import Column
+from viptwin.common.errors import InputError
+from viptwin.common.spelling import loose, suggest
+from viptwin.ingest.files.columns import Column
 from viptwin.ingest.files.options import ReadOptions
 from viptwin.ingest.files.site_names import SiteNames
-from viptwin.ingest.files.spelling import loose, suggest
 
 
 class Columns:

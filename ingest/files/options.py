@@ -9,9 +9,9 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
+from viptwin.common.spelling import loose, plain
 from viptwin.ingest.files.date_formats import check_date_format
-from viptwin.ingest.files.spelling import loose, plain
 from viptwin.ingest.files.text import encoding_name
 from viptwin.ingest.files.units import Unit
 from viptwin.ingest.files.zones import zone_name

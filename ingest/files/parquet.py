@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files.grid import HEAD_ROWS, LINE, Body, Chunk, Row, size_of
 
 _CHUNK_CELLS = 3_000_000

@@ -2,29 +2,29 @@
 
 import logging
 import os
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
+from viptwin.common.progress import Progress
+from viptwin.common.spelling import suggest
 from viptwin.ingest.files.clashes import Stored, keep_apart, keep_apart_from_store
+from viptwin.ingest.files.file_summary import FileSummary
 from viptwin.ingest.files.logger_file import LoggerFile
+from viptwin.ingest.files.missing import Found, missing_readings
 from viptwin.ingest.files.naming import Columns
 from viptwin.ingest.files.options import ColumnRoles, ColumnSource, FileFormat, KnownSensor, ReadOptions
-from viptwin.ingest.files.receipt import FileReceipt
-from viptwin.ingest.files.shortfalls import Found, shortfalls
 from viptwin.ingest.files.site_names import SiteNames
-from viptwin.ingest.files.spelling import suggest
 from viptwin.ingest.files.table import FileTable
 from viptwin.ingest.files.units import DEFAULT_UNITS, Quantity, find_unit
 from viptwin.ingest.readings import Readings, Series, merge
 from viptwin.ingest.spikes import ERROR_CODES, is_thermometer_code
 
 AnyPath = str | os.PathLike[str]
-Progress = Callable[[int, int], object]  # bytes done, bytes in all
 log = logging.getLogger("viptwin.ingest.files")
 
 
@@ -45,7 +45,7 @@ def file_batches(
         if batch:
             yield batch
         if progress:
-            progress(before + min(done_bytes, file.size), total)
+            progress("Reading", before + min(done_bytes, file.size), total)
 
 
 def read_files(
@@ -53,12 +53,12 @@ def read_files(
     options: ReadOptions,
     progress: Progress | None = None,
     stored: Stored | None = None,
-    receipts: list[FileReceipt] | None = None,
+    summaries: list[FileSummary] | None = None,
 ) -> Iterator[Readings]:
     """Bounded batches in the files' own order: not settled, and a day may be split between them.
 
     With `stored`, a column is not merged with another sensor of its name that was stored earlier either.
-    `receipts` gets one entry for each file, which is up to date whenever a batch is handed out.
+    `summaries` gets one entry for each file, which is up to date whenever a batch is handed out.
     """
     files = open_files(paths, options)
     if stored:
@@ -68,12 +68,12 @@ def read_files(
                 raise InputError(f"{file.path} has no usable row below its header. Export it again.")
     found = {}
     for file in files:
-        receipt = FileReceipt(file.path, partial(file_batches, file, files, None))
-        found[file] = receipt.spans
-        if receipts is not None:
-            receipts.append(receipt)
+        summary = FileSummary(file.path, partial(file_batches, file, files, None))
+        found[file] = summary.spans
+        if summaries is not None:
+            summaries.append(summary)
         for batch in file_batches(file, files, progress):
-            receipt.add(batch)
+            summary.add(batch)
             yield batch
     warn(found, options)
 
@@ -84,12 +84,12 @@ def describe_files(paths: Iterable[AnyPath], options: ReadOptions, progress: Pro
 
     files = open_files(paths, options)
     described = {file: describe(file, file_batches(file, files, progress), options) for file in files}
-    first = "\n".join(shortfalls({file: sensors for file, (_, sensors) in described.items()}, options))
+    first = "\n".join(missing_readings({file: sensors for file, (_, sensors) in described.items()}, options))
     return "\n\n".join(filter(None, (first, *(text for text, _ in described.values()))))
 
 
 def warn(found: Found, options: ReadOptions) -> None:
-    for problem in (*shortfalls(found, options), *(problem for file in found for problem in file.problems())):
+    for problem in (*missing_readings(found, options), *(problem for file in found for problem in file.problems())):
         log.warning("%s", problem)
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from viptwin.ingest.files import headings as words
+from viptwin.ingest.files import keywords as words
+from viptwin.ingest.files.columns import Column
 from viptwin.ingest.files.flags import Flag, open_codes, read_flag
 from viptwin.ingest.files.grid import Grid
-from viptwin.ingest.files.header import Column
-from viptwin.ingest.files.headings import is_a
+from viptwin.ingest.files.keywords import is_a
 from viptwin.ingest.files.layout import Layout
 from viptwin.ingest.files.long.keys import Keys, find_labels
 from viptwin.ingest.files.naming import Columns

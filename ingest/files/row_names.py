@@ -5,14 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import cache, cached_property
 
-from viptwin.ingest.errors import InputError
-from viptwin.ingest.files import headings as words
-from viptwin.ingest.files.header import Column
+from viptwin.common.errors import InputError
+from viptwin.common.spelling import loose, plain
+from viptwin.ingest.files import keywords as words
+from viptwin.ingest.files.columns import Column
 from viptwin.ingest.files.long.survey import Survey
 from viptwin.ingest.files.naming import Columns
 from viptwin.ingest.files.options import ColumnSource, OpenQuestion
 from viptwin.ingest.files.site_names import SiteNames
-from viptwin.ingest.files.spelling import loose, plain
 from viptwin.ingest.files.table import FileTable
 from viptwin.ingest.files.units import Quantity, find_unit
 

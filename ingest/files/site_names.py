@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from viptwin.ingest.files.header import Column
+from viptwin.common.spelling import loose
+from viptwin.ingest.files.columns import Column
 from viptwin.ingest.files.options import ColumnSource, ReadOptions, matches
-from viptwin.ingest.files.spelling import loose
 from viptwin.ingest.files.units import Quantity
 
 

@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from viptwin.common.errors import InputError
 from viptwin.ingest.conflicts import standing
-from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.clock import UNREADABLE, Clock
+from viptwin.ingest.files.columns import Column
 from viptwin.ingest.files.formats import find_table
 from viptwin.ingest.files.grid import LINE, Findings, Row
-from viptwin.ingest.files.header import Column
-from viptwin.ingest.files.headings import VALUE, is_a, names_time
+from viptwin.ingest.files.keywords import VALUE, is_a, names_time
 from viptwin.ingest.files.layout import Layout
 from viptwin.ingest.files.naming import Columns
 from viptwin.ingest.files.numbers import (

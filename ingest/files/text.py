@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterator
 from pathlib import Path
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 
 LONGEST_LINE_BYTES = 4_000_000
 _SAMPLE_BYTES = 1 << 18

@@ -9,7 +9,7 @@ import polars as pl
 
 from viptwin.ingest.files import dates
 from viptwin.ingest.files.grid import Row
-from viptwin.ingest.files.headings import PART_OF_TIME, is_a, names_clock, names_date, names_duration, names_time
+from viptwin.ingest.files.keywords import PART_OF_TIME, is_a, names_clock, names_date, names_duration, names_time
 
 ClockStyle = Literal["text", "hhmm", "hhmmss", "fraction", "duration"]  # a fraction is of a day
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files import dates
 from viptwin.ingest.files.clock import Clock
 from viptwin.ingest.files.date_formats import COUNTS

@@ -13,9 +13,9 @@ from typing import Any
 
 import openpyxl
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
+from viptwin.common.spelling import suggest
 from viptwin.ingest.files.delimited import Delimited
-from viptwin.ingest.files.spelling import suggest
 
 _LARGEST_SHEET_BYTES = 2_000_000_000
 _LARGEST_PART_BYTES = 100_000_000  # of the parts that openpyxl holds in memory, such as the shared strings

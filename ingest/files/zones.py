@@ -6,8 +6,8 @@ from datetime import datetime
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from viptwin.ingest.errors import InputError
-from viptwin.ingest.files.spelling import nearest
+from viptwin.common.errors import InputError
+from viptwin.common.spelling import nearest
 
 _OFFSET = re.compile(r"(?<![a-z/])(?:UTC|GMT)(?![a-z])(?:\s*([+\-−–])\s*(\d{1,2})(?::?(\d\d)|[.,](\d+))?)?", re.I)
 

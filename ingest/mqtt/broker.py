@@ -17,7 +17,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.ingest.mqtt.login import credentials_prefix
 
 MQTT_5, MQTT_3 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311

@@ -12,8 +12,8 @@ import orjson
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
-from viptwin.ingest.database import Database, DatabaseLayout, disk_errors
-from viptwin.ingest.errors import InputError
+from viptwin.common.database import Database, DatabaseLayout, disk_errors
+from viptwin.common.errors import InputError
 from viptwin.ingest.message import shown
 
 FILE_NAME = "devices.sqlite3"

@@ -15,10 +15,10 @@ from contextlib import contextmanager
 from queue import SimpleQueue
 from typing import BinaryIO, NamedTuple, cast
 
+from viptwin.common.jobs import PartStatus
 from viptwin.ingest.message import Message
 from viptwin.ingest.mqtt.broker import Broker
 from viptwin.ingest.mqtt.subscriber import Remembered, Subscriber
-from viptwin.ingest.worker import PartStatus
 
 TELL_EVERY_S = 10.0  # even if nothing has changed, or the service would take it for stuck
 

@@ -13,12 +13,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.common.errors import InputError, UnavailableError
+from viptwin.common.jobs import PartStatus, Worker
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.message import Message
 from viptwin.ingest.mqtt.broker import Broker
 from viptwin.ingest.mqtt.listener import Orders
-from viptwin.ingest.worker import PartStatus, Worker
 
 # With -P, no file in the working folder can pass for a module.
 COMMAND = [sys.executable, "-P", "-c", "from viptwin.ingest.mqtt.listener import main; main()"]

@@ -14,11 +14,11 @@ from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from viptwin.common.errors import UnavailableError
+from viptwin.common.jobs import PartStatus, Worker
 from viptwin.ingest import limits
-from viptwin.ingest.errors import UnavailableError
 from viptwin.ingest.message import Message
 from viptwin.ingest.mqtt.broker import MQTT_5, WINDOW, Broker, connect, hang_up, wait
-from viptwin.ingest.worker import PartStatus, Worker
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, Self
 
 import polars as pl
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.readings import Readings
 
 FORMAT_VERSION = 1

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from viptwin.ingest.database import refuse_newer
-from viptwin.ingest.errors import InputError
+from viptwin.common.database import refuse_newer
+from viptwin.common.errors import InputError
 from viptwin.ingest.readings import Readings
 from viptwin.ingest.stores.base import FORMAT_VERSION, InfluxSettings, RejectedError, Rejection, Store, Table
 from viptwin.ingest.stores.batches import Rows, period, to_batches, to_rows, to_series

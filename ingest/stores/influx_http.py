@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import orjson
 import urllib3
 
-from viptwin.ingest.errors import DamagedError, InputError, UnavailableError
+from viptwin.common.errors import DamagedError, InputError, UnavailableError
 from viptwin.ingest.stores.base import InfluxSettings
 
 CONNECT_S, READ_S = 5, 60

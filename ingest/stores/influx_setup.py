@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.stores.base import InfluxSettings, Table
 from viptwin.ingest.stores.influx_http import InfluxHttp
 from viptwin.ingest.stores.influx_v1 import InfluxDatabase

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.errors import UnavailableError
 from viptwin.ingest.stores.base import Table
 from viptwin.ingest.stores.influx_http import InfluxHttp, NoDatabaseError
 from viptwin.ingest.stores.line_protocol import conditions, identifier

@@ -17,8 +17,8 @@ from influxdb_client import (
 from influxdb_client.client.exceptions import InfluxDBError
 from influxdb_client.rest import ApiException
 
-from viptwin.ingest.epoch import moment
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.errors import UnavailableError
+from viptwin.common.times import moment
 from viptwin.ingest.stores.base import InfluxSettings, Table
 from viptwin.ingest.stores.influx_http import CONNECT_S, READ_S, RETRY, InfluxHttp
 from viptwin.ingest.stores.line_protocol import ABSENT, conditions, identifier

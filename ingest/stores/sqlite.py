@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 import polars as pl
 
-from viptwin.ingest.database import Database, DatabaseLayout
+from viptwin.common.database import Database, DatabaseLayout
 from viptwin.ingest.readings import Readings, Series
 from viptwin.ingest.stores.base import FORMAT_VERSION, RejectedError, Store, Table
 from viptwin.ingest.stores.batches import period, to_batches, to_rows, to_series

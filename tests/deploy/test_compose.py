@@ -8,7 +8,7 @@ import yaml
 
 from viptwin.grafana.provisioning import DASHBOARD_FOLDER, provisioning_files
 from viptwin.records.load import load_site
-from viptwin.service.backup_folder import backup_folder
+from viptwin.service.backups.rotation import backup_folder
 
 ROOT = Path(__file__).parents[2]
 TEXT = (ROOT / "docker-compose.yml").read_text()

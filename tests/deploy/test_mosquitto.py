@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from tests.servers import Server, free_port, program, wait_for
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.errors import UnavailableError
 from viptwin.ingest.mqtt.broker import Broker, probe, publish_retained
-from viptwin.service.outside_broker import verdict
+from viptwin.service.checks import verdict
 
 SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto"
 SESSION = ("-t", "viptwin/hall/#", "-q", "1", "-c", "-i", "viptwin-hall")

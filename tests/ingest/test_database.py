@@ -3,8 +3,8 @@ from contextlib import closing
 
 import pytest
 
-from viptwin.ingest.database import Database, DatabaseLayout
-from viptwin.ingest.errors import DamagedError
+from viptwin.common.database import Database, DatabaseLayout
+from viptwin.common.errors import DamagedError
 
 LAYOUT = DatabaseLayout(1, "CREATE TABLE notes (number INTEGER PRIMARY KEY, text TEXT)")
 

@@ -7,10 +7,10 @@ import urllib3
 from tests.ingest.live import TOPIC, expected, numbered, running
 from tests.ingest.samples import T0, stored
 from tests.servers import wait_for
+from viptwin.common.errors import UnavailableError
 from viptwin.ingest import limits
 from viptwin.ingest.decoders.decoder import Decoder
 from viptwin.ingest.decoders.sources import Source, SourceMap
-from viptwin.ingest.errors import UnavailableError
 from viptwin.ingest.message import Message
 from viptwin.ingest.rates import RateLimit
 from viptwin.ingest.readings import DAY_MS

@@ -4,8 +4,8 @@ from contextlib import closing
 import pytest
 
 from tests.ingest.samples import T0
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.ingest import limits
-from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.message import Message, MessageProblem
 from viptwin.ingest.stores.opening import open_store

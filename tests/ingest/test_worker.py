@@ -1,11 +1,11 @@
 import threading
 
 from tests.servers import wait_for
-from viptwin.ingest import worker
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common import jobs
+from viptwin.common.errors import UnavailableError
 
 
-class Scripted(worker.Worker):
+class Scripted(jobs.Worker):
     failure = None
     steps = 0
 
@@ -34,7 +34,7 @@ def test_a_worker_outlasts_failures_and_owns_up_to_those_that_it_cannot_explain(
     part.failure = None
     wait_for(lambda: part.status()[:3] == ("part", True, None))
     part.unblocked.clear()
-    monkeypatch.setattr(worker, "STUCK_AFTER_S", 0.2)
+    monkeypatch.setattr(jobs, "STUCK_AFTER_S", 0.2)
     wait_for(lambda: not part.status().alive and "stuck" in part.status().problem)
     part.unblocked.set()
     part.stop(60)

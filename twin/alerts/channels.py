@@ -16,7 +16,7 @@ from viptwin.alerts.destinations import Destination
 from viptwin.alerts.outbox import Outbox, standing
 from viptwin.alerts.record import AlertRecord, Delivery, urgency
 from viptwin.alerts.wording import compose
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.site.model import Site
 
 FIRST_RETRY = timedelta(seconds=5)

@@ -11,8 +11,8 @@ from urllib.parse import unquote
 from viptwin.alerts.recipients import by_recipient, complaints, instantiate, is_mail
 from viptwin.alerts.record import AlertRecord
 from viptwin.alerts.wording import AlertText
-from viptwin.ingest.errors import InputError, UnavailableError
-from viptwin.ingest.hosts import is_loopback
+from viptwin.common.errors import InputError, UnavailableError
+from viptwin.common.hosts import is_loopback
 from viptwin.site.model import Site
 
 # Apprise gives up after 4 s, and a slow destination would then get the same message at every try.

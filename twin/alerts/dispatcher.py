@@ -21,8 +21,8 @@ from viptwin.alerts.record import (
     Outcome,
 )
 from viptwin.alerts.wording import Describer, local_time, site_name
-from viptwin.ingest.database import Database
-from viptwin.ingest.errors import InputError
+from viptwin.common.database import Database
+from viptwin.common.errors import InputError
 from viptwin.report import Report
 from viptwin.site.model import Site
 

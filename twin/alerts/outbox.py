@@ -13,8 +13,8 @@ from typing import NamedTuple, TypeVar, cast
 from pydantic import ValidationError
 
 from viptwin.alerts.record import SUPERSEDED, SUREST_FIRST, AlertRecord, Event, Kind, LogEntry, is_surer, is_worse
-from viptwin.ingest.database import Database, DatabaseLayout
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.database import Database, DatabaseLayout
+from viptwin.common.errors import UnavailableError
 
 FILE_NAME = "alerts.sqlite3"
 # All formats have the same tables. Format 1's records lack some keys, and its standings the kind: see `_read`.

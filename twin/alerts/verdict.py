@@ -8,8 +8,8 @@ from viptwin.alerts.channels import Attempt
 from viptwin.alerts.destinations import ANSWER_TIMEOUT_S, Destination, destinations, risks
 from viptwin.alerts.outbox import standing_failures
 from viptwin.alerts.wording import AlertText, site_name
-from viptwin.ingest.errors import InputError, UnavailableError
-from viptwin.ingest.verdict import Verdict
+from viptwin.common.errors import InputError, UnavailableError
+from viptwin.common.verdict import Verdict
 from viptwin.site.model import Site
 
 TEST_WAIT_S = ANSWER_TIMEOUT_S + 15

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from viptwin.alerts.record import AlertRecord, Kind, is_conflict, is_worse, urgency
 from viptwin.report import Alert
+from viptwin.site.assignments import panels_by_sensor
 from viptwin.site.model import Site
 from viptwin.site.panels import Panel
-from viptwin.site.tenures import panels_by_sensor
 
 PANEL_TITLES = {
     "vented": "Panel {} has lost its vacuum",

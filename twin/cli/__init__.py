@@ -7,7 +7,7 @@ from importlib import import_module
 
 import click
 
-from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.common.errors import InputError, UnavailableError
 
 MODULES = {
     "demo": "demo",

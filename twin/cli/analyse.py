@@ -9,9 +9,9 @@ from viptwin.cli.file_options import file_options, role_options
 from viptwin.cli.options import PATH, json_option, site_argument
 from viptwin.cli.progress import Bars
 from viptwin.cli.report_text import show
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.errors import UnavailableError
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
-from viptwin.research.analysis import analyse
+from viptwin.research.analyse import analyse
 
 
 @click.command("analyse")
@@ -37,7 +37,7 @@ def command(
     """
     with Bars() as bars:
         report = analyse(
-            site_file, files, as_of=as_of, history=history, roles=roles, progress=bars.show, **asdict(file_format)
+            site_file, files, as_of=as_of, history=history, roles=roles, progress=bars, **asdict(file_format)
         )
     show(report, as_json)
     if report.fit_problem:

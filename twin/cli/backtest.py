@@ -9,9 +9,9 @@ from viptwin.cli.file_options import file_options, role_options
 from viptwin.cli.options import PATH, json_option, site_argument
 from viptwin.cli.progress import Bars
 from viptwin.cli.report_text import counted, echo, some
+from viptwin.common.errors import InputError
 from viptwin.estimate.backtest import Backtest, backtest
 from viptwin.estimate.twin import Twin
-from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
 from viptwin.ingest.files.rollups import rollup_files
 from viptwin.records.load import hand_readings, load_site
@@ -37,14 +37,14 @@ def command(
     with Bars() as bars:
         if files:
             options = file_sources(site, file_format, allow_future=True, roles=roles)
-            rollups = rollup_files(list(files), options, twin.sensors, None, bars("Reading"), hand_readings(site))
+            rollups = rollup_files(list(files), options, twin.sensors, None, bars, hand_readings(site))
         else:
             from viptwin.derived.tables import ROLLUPS
             from viptwin.service.current import open_site
 
             with open_site(site_file) as (_, store, _):
                 rollups = store.read_table(ROLLUPS, list(twin.sensors))
-        result = backtest(twin, rollups, bars("Forecasting"))
+        result = backtest(twin, rollups, bars)
     if not result.scores:
         raise InputError(
             "There is nothing to compare yet. A backtest needs heat flux, pressures or inspections of a sound panel "

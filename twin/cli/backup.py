@@ -10,12 +10,12 @@ import click
 from viptwin.cli.options import PATH, site_argument
 from viptwin.cli.progress import Bars
 from viptwin.cli.report_text import counted, echo
-from viptwin.ingest.errors import UnavailableError
-from viptwin.service.archive import Archive
-from viptwin.service.backup import back_up
-from viptwin.service.backup_folder import add_generation, backup_folder, generations, refuse_kept
-from viptwin.service.backup_site import copy_site
-from viptwin.service.locks import lock
+from viptwin.common.errors import UnavailableError
+from viptwin.service.backups.rotation import add_generation, backup_folder, generations, refuse_kept
+from viptwin.service.backups.site_files import copy_site
+from viptwin.service.backups.take import back_up
+from viptwin.service.storage.archive import Archive
+from viptwin.service.storage.locks import lock
 from viptwin.site.load import load_site_file
 
 
@@ -34,10 +34,10 @@ def command(site_file: Path, out: Path | None) -> None:
     site, found = load_site_file(site_file), []
     with Archive(site) as archive, Bars() as bars:
         if out:
-            manifest, flaws = back_up(archive, out, bars("Saving"))
+            manifest, flaws = back_up(archive, out, bars)
         else:
             with nullcontext() if archive.is_read_only else lock(site.data_dir, "backup"):
-                out, (manifest, flaws) = add_generation(archive, copy_site(site), backup_folder(site), bars("Saving"))
+                out, (manifest, flaws) = add_generation(archive, copy_site(site), backup_folder(site), bars)
             found = generations(site, out.parent)
     echo(f"Saved {counted(manifest.readings, 'reading')} in {out}.")
     if manifest.left_out:

@@ -15,24 +15,23 @@ from viptwin.alerts import verdict as alerts
 from viptwin.cli.options import site_argument
 from viptwin.cli.report_text import counted, echo
 from viptwin.cli.status import loose_ends
+from viptwin.common.errors import DamagedError, InputError, UnavailableError
+from viptwin.common.hosts import is_loopback, require_free_port
+from viptwin.common.verdict import Verdict
 from viptwin.grafana import push
-from viptwin.ingest.errors import DamagedError, InputError, UnavailableError
-from viptwin.ingest.hosts import is_loopback
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.stores.sqlite import SqliteStore
-from viptwin.ingest.verdict import Verdict
 from viptwin.records.join import read_joined, standing
-from viptwin.service import broker, outside_broker
-from viptwin.service.archive import Archive
-from viptwin.service.backup_checks import check_backups, check_data_folder
-from viptwin.service.locks import is_serving
-from viptwin.service.ports import require_free_port
+from viptwin.service import broker, checks
+from viptwin.service.checks import check_backups, check_data_folder
 from viptwin.service.site_watch import running_difference
+from viptwin.service.storage.archive import Archive
+from viptwin.service.storage.locks import is_serving
 from viptwin.site.load import load_site_file
 from viptwin.site.model import Site
 from viptwin.site.sources import brokers, sensor_roles
 from viptwin.web.access import token_for
-from viptwin.web.set_aside import SetAsideList
+from viptwin.web.rejected import SetAsideList
 
 Check = Callable[[], Verdict]
 
@@ -83,7 +82,7 @@ def _checks(site: Site, site_file: Path, doubts: list[str], send_test: bool) -> 
     if not site.mqtt.url:
         yield "broker", partial(broker.verdict, site)
     for outside in brokers(site):
-        yield outside.part_name, partial(outside_broker.verdict, outside, site.site.id)
+        yield outside.part_name, partial(checks.verdict, outside, site.site.id)
     yield "data folder", partial(check_data_folder, site)
     yield "store", partial(_store, site)
     yield "backups", partial(check_backups, site)

@@ -32,12 +32,12 @@ def command(site_file: Path, files: tuple[Path, ...], as_json: bool, file_format
     site = load_site(site_file)
     if files:
         with Bars() as bars:
-            result = commission_files(site, files, file_format, bars("Reading"))
+            result = commission_files(site, files, file_format, bars)
     else:
-        from viptwin.service.archive import Archive
+        from viptwin.service.storage.archive import Archive
 
         with Archive(site) as archive:
-            store = archive.counted()
+            store = archive.corrected_store()
             is_current = archive.keeper() == "this" and store.corrections() == archive.change_log.corrections()
             result = commission_store(site, store, archive.change_log.spans_ms() if is_current else {})
     if result.as_of is None:

@@ -12,13 +12,13 @@ from viptwin.cli.options import PATH
 from viptwin.cli.progress import Bars
 from viptwin.cli.report_text import echo
 from viptwin.cli.serve import start_logging, stop_on_signal
+from viptwin.common.errors import InputError, UnavailableError
+from viptwin.common.hosts import require_free_port
 from viptwin.demo import layout
 from viptwin.demo.loggers import SimulatedLogger
 from viptwin.demo.playback import send_history, send_live
 from viptwin.demo.simulation import YEARS, Simulation
-from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.records.load import load_site
-from viptwin.service.ports import require_free_port
 from viptwin.service.runner import Service
 from viptwin.site.services import Mqtt, StoreSettings, Web
 

@@ -8,8 +8,8 @@ import orjson
 
 from viptwin.cli.options import site_argument
 from viptwin.cli.report_text import echo
-from viptwin.ingest.epoch import moment
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
+from viptwin.common.times import moment
 from viptwin.ingest.mqtt.devices import Devices
 from viptwin.ingest.mqtt.embedded.certificates import OwnCertificate
 from viptwin.service import broker

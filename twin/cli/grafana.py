@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from viptwin.cli.options import site_argument
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.errors import UnavailableError
 
 
 @click.group("grafana")

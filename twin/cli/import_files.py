@@ -10,19 +10,18 @@ from viptwin.cli.options import files_argument, site_argument
 from viptwin.cli.progress import Bars
 from viptwin.cli.records import by_option
 from viptwin.cli.report_text import counted, echo, printable, some
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
+from viptwin.ingest.files.missing import with_nearest
 from viptwin.ingest.files.options import ColumnRoles, FileFormat, ReadOptions
 from viptwin.ingest.files.reader import describe_files, read_files
-from viptwin.ingest.files.shortfalls import with_nearest
-from viptwin.records.desk import Desk
-from viptwin.records.inspection_list import InspectionList, read_inspections
+from viptwin.records.editor import Editor
+from viptwin.records.entry_files import InspectionList, read_inspections
 from viptwin.records.kinds import ImportEntry
 from viptwin.records.listing import summary
 from viptwin.records.load import load_site
-from viptwin.service.archive import Archive
-from viptwin.service.imports import Imports
-from viptwin.service.loading import load
-from viptwin.service.locks import is_serving
+from viptwin.service.imports import Imports, load
+from viptwin.service.storage.archive import Archive
+from viptwin.service.storage.locks import is_serving
 from viptwin.site.model import Site
 from viptwin.site.sources import file_sources, mqtt_sources
 
@@ -59,12 +58,12 @@ def command(
         _describe(site, lists, logged, options)
         return
     with Archive(site) as archive:
-        replaced = None if replaces is None else _import_named(archive.desk, replaces)
+        replaced = None if replaces is None else _import_named(archive.editor, replaces)
         imports = Imports(archive, options, by, replaced)
-        notes = Notes(site_file, archive.desk, imports)
+        notes = Notes(site_file, archive.editor, imports)
         try:
             for listed in lists:
-                listed.check(archive.desk)
+                listed.check(archive.editor)
             if logged:
                 _import_readings(archive, imports, logged, options, replaced)
                 for line in notes.on_readings():
@@ -80,8 +79,8 @@ def command(
                 load(archive, (), bars)
 
 
-def _import_named(desk: Desk, name: str) -> str:
-    imports = [record for record in desk.joined().records if isinstance(record.entry, ImportEntry)]
+def _import_named(editor: Editor, name: str) -> str:
+    imports = [record for record in editor.joined().records if isinstance(record.entry, ImportEntry)]
     found = [record.id for record in imports if record.id == name] or [
         record.id for record in imports if getattr(record.entry, "file", "") == Path(name).name and not record.withdrawn
     ]
@@ -94,25 +93,25 @@ def _import_named(desk: Desk, name: str) -> str:
 def _describe(site: Site, lists: list[InspectionList], logged: list[Path], options: ReadOptions) -> None:
     for listed in lists:
         with Archive(site) as archive:
-            listed.check(archive.desk)
+            listed.check(archive.editor)
         lines = [f"{listed.path}: {counted(len(listed.entries), 'inspection')}", *map(summary, listed.entries)]
         echo("\n  ".join(map(printable, lines)))
     if logged:
         with Bars() as bars:
-            description = describe_files(logged, options, bars("Reading"))
+            description = describe_files(logged, options, bars)
         echo(description)
 
 
 def _import_readings(
     archive: Archive, imports: Imports, files: list[Path], options: ReadOptions, replaced: str | None
 ) -> None:
-    receipts = imports.receipts
-    others = archive.counted(archive.desk.trial(withdraw=[replaced]).after if replaced else None)
+    summaries = imports.summaries
+    others = archive.corrected_store(archive.editor.trial(withdraw=[replaced]).after if replaced else None)
     with Bars() as bars:
-        batches = read_files(files, options, bars("Importing"), others.read, receipts)
+        batches = read_files(files, options, bars, others.read, summaries)
         counts = load(archive, batches, bars, imports.write)
-    store, site = archive.store.describe(), archive.desk.site
-    sensors = sorted({sensor for receipt in receipts for sensor in receipt.spans})
+    store, site = archive.store.describe(), archive.editor.site
+    sensors = sorted({sensor for summary in summaries for sensor in summary.spans})
     outcome = "" if any(map(options.knows, sensors)) else " None reached a sensor of the site."
     echo(f"Imported {counted(counts.total(), 'reading')} of {counted(len(sensors), 'sensor')} into {store}.{outcome}")
     unknown = mqtt_sources(site).unknown(sensors)

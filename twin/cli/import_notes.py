@@ -9,7 +9,7 @@ import numpy as np
 from viptwin.cli.report_text import counted, some
 from viptwin.estimate.days import midnight_ms
 from viptwin.ingest.readings import DAY_MS, Series
-from viptwin.records.desk import Desk
+from viptwin.records.editor import Editor
 from viptwin.records.kinds import ImportEntry, JournalRecord
 from viptwin.service.imports import Imports
 
@@ -19,12 +19,12 @@ MOST_LISTED = 10
 class Notes:
     """Make it before the import."""
 
-    def __init__(self, site_file: Path, desk: Desk, imports: Imports) -> None:
-        self._site_file, self._desk, self._imports = site_file, desk, imports
-        self._earlier = {record.id: record for record in desk.joined().records}
+    def __init__(self, site_file: Path, editor: Editor, imports: Imports) -> None:
+        self._site_file, self._editor, self._imports = site_file, editor, imports
+        self._earlier = {record.id: record for record in editor.joined().records}
 
     def on_files(self) -> Iterator[str]:
-        records = {record.id: record for record in self._desk.joined().records}
+        records = {record.id: record for record in self._editor.joined().records}
         for path, ids in self._imports.continued.items():
             yield from (f"{path} repeats rows of {_named(records[id])}, which stay part of that." for id in sorted(ids))
         for path, id in self._imports.records.items():
@@ -40,9 +40,9 @@ class Notes:
                 yield f"To set {path} aside again: {self._command('--withdraw', id)}"
 
     def on_readings(self) -> Iterator[str]:
-        joined, own = self._desk.joined(), set(self._imports.records.values())
+        joined, own = self._editor.joined(), set(self._imports.records.values())
         for id, reading in joined.wrong_readings.items():
-            if not own.isdisjoint(self._desk.claims.holders(reading.sensor, reading.series)):
+            if not own.isdisjoint(self._editor.provenance.holders(reading.sensor, reading.series)):
                 yield (
                     f"The reading of {reading.sensor} at {reading.time:%Y-%m-%d %H:%M} UTC stays withdrawn. "
                     f"To let it count: {self._command('--reinstate', id)}"
@@ -56,7 +56,7 @@ class Notes:
             yield f"  {day['sensor']} on {day['day']}: from {day['conflict_min']:g} to {day['conflict_max']:g}"
             start_ms = midnight_ms(day["day"])
             ends = Series(np.array([start_ms, start_ms + DAY_MS - 1]), np.zeros(2))
-            rivals |= self._desk.claims.records_near({day["sensor"]: ends})
+            rivals |= self._editor.provenance.records_near({day["sensor"]: ends})
             rivals |= {
                 id
                 for id, reading in joined.hand_readings.items()
@@ -68,7 +68,7 @@ class Notes:
         yield from self._remedies(rivals, own)
 
     def _remedies(self, rivals: Collection[str], own: Collection[str]) -> Iterator[str]:
-        standing = [one for one in self._desk.joined().records if one.id in rivals and not one.withdrawn]
+        standing = [one for one in self._editor.joined().records if one.id in rivals and not one.withdrawn]
         for record in standing[:MOST_LISTED]:
             if record.id in own:
                 yield f"If {_named(record)} is wrong, import the corrected file with --replaces {record.id}"

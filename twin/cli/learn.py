@@ -13,9 +13,9 @@ from viptwin.estimate.twin import Twin
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
 from viptwin.ingest.files.rollups import rollup_files
 from viptwin.records.load import hand_readings, load_site
-from viptwin.research.knowledge_text import check_out, write_knowledge
-from viptwin.research.learning import learn, require_type
-from viptwin.site.knowledge import STANDARD_SIZE_MM
+from viptwin.research.learn.estimates import learn, require_type
+from viptwin.research.learn.text import check_out, write_knowledge
+from viptwin.site.learned import STANDARD_SIZE_MM
 from viptwin.site.model import Site
 from viptwin.site.sources import file_sources
 
@@ -47,8 +47,8 @@ def command(
         if files or (not site.store.url and not site.data_dir.exists()):
             twin = Twin(site)
             options = file_sources(site, file_format, allow_future=True, roles=roles)
-            rollups = rollup_files(list(files), options, twin.sensors, None, bars("Reading"), hand_readings(site))
-            state, _ = twin.advance(twin.start(), rollups, twin.present_day(rollups), bars("Estimating"), record=False)
+            rollups = rollup_files(list(files), options, twin.sensors, None, bars, hand_readings(site))
+            state, _ = twin.advance(twin.start(), rollups, twin.present_day(rollups), bars, record=False)
         else:
             twin, state = _from_store(site, bars)
     learning = learn(twin.site, twin.fleet, state.record.evidence(), kind)
@@ -66,11 +66,11 @@ def command(
 
 
 def _from_store(site: Site, bars: Bars) -> tuple[Twin, TwinState]:
-    from viptwin.service.archive import Archive
     from viptwin.service.current import state_on
-    from viptwin.service.site_twin import SiteTwin
+    from viptwin.service.storage.archive import Archive
+    from viptwin.service.updating.replay import SiteTwin
 
     with Archive(site.as_filed()) as archive:
-        joined = archive.desk.joined()
+        joined = archive.editor.joined()
         model = SiteTwin(joined.site)
         return model.twin, state_on(archive, joined, model, bars)

@@ -2,8 +2,6 @@
 
 import sys
 import time
-from collections.abc import Callable
-from functools import partial
 from typing import Any, Self
 
 BAR_AFTER_S = 0.2
@@ -24,10 +22,7 @@ class Bars:
     def __exit__(self, *_: object) -> None:
         self._close()
 
-    def __call__(self, stage: str) -> Callable[[int, int], None]:
-        return partial(self.show, stage)
-
-    def show(self, stage: str, done: int, total: int) -> None:
+    def __call__(self, stage: str, done: int, total: int) -> None:
         if not sys.stderr.isatty():
             if time.monotonic() - self._last_line >= LINE_EVERY_S:
                 self._last_line = time.monotonic()

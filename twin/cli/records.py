@@ -9,10 +9,10 @@ import orjson
 
 from viptwin.cli.options import site_argument
 from viptwin.cli.report_text import echo, printable
-from viptwin.ingest.errors import InputError
-from viptwin.records.answers import RecordItem
+from viptwin.common.errors import InputError
 from viptwin.records.kinds import Signed
-from viptwin.service.archive import Archive
+from viptwin.records.schemas import RecordItem
+from viptwin.service.storage.archive import Archive
 from viptwin.site.load import load_site_file
 
 
@@ -54,11 +54,11 @@ def command(site_file: Path, withdraw: str | None, reinstate: str | None, by: st
     who = Signed(by=by, note=note)
     with Archive(load_site_file(site_file)) as archive:
         if withdraw is not None:
-            items = [archive.desk.withdraw(withdraw, who)]
+            items = [archive.editor.withdraw(withdraw, who)]
         elif reinstate is not None:
-            items = [archive.desk.reinstate(reinstate, who)]
+            items = [archive.editor.reinstate(reinstate, who)]
         else:
-            items = archive.desk.items()[::-1]
+            items = archive.editor.items()[::-1]
     if as_json:
         click.echo(orjson.dumps([item.model_dump(mode="json") for item in items], option=orjson.OPT_INDENT_2))
     elif items:

@@ -9,9 +9,9 @@ from viptwin.cli.backup import exit_on_sigterm
 from viptwin.cli.options import PATH
 from viptwin.cli.progress import Bars
 from viptwin.cli.report_text import counted, echo
-from viptwin.ingest.errors import InputError
-from viptwin.service.backup_file import SITE_FILE
-from viptwin.service.restore import Restored, accept_what_is_left, restore, restore_into
+from viptwin.common.errors import InputError
+from viptwin.service.backups.backup_file import SITE_FILE
+from viptwin.service.backups.restore import Restored, accept_what_is_left, restore, restore_into
 from viptwin.site.load import load_site_file
 
 

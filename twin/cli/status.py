@@ -8,11 +8,11 @@ import click
 from viptwin.cli.options import json_option, site_argument
 from viptwin.cli.progress import Bars
 from viptwin.cli.report_text import counted, echo, printable, show, some
-from viptwin.ingest.epoch import moment
-from viptwin.ingest.errors import DamagedError, UnavailableError
+from viptwin.common.errors import DamagedError, UnavailableError
+from viptwin.common.times import moment
 from viptwin.ingest.inbox import Inbox
-from viptwin.service.archive import Archive
 from viptwin.service.current import current_report
+from viptwin.service.storage.archive import Archive
 from viptwin.site.load import load_site_file
 from viptwin.site.sources import mqtt_sources
 
@@ -37,10 +37,10 @@ def command(site_file: Path, as_json: bool) -> None:
 
 def loose_ends(archive: Archive) -> Iterator[str]:
     """What was received but is not in the report."""
-    joined = archive.desk.joined()
+    joined = archive.editor.joined()
     if joined.trouble:
         yield joined.trouble
-    if unknown := mqtt_sources(joined.site).unknown(archive.counted(joined).sensors()):
+    if unknown := mqtt_sources(joined.site).unknown(archive.corrected_store(joined).sensors()):
         yield f"Readings are kept of {counted(len(unknown), 'sensor')} that the site file lacks: {some(unknown)}."
     try:
         yield from _inbox_notes(archive.site.data_dir)

@@ -11,7 +11,7 @@ from viptwin.cli.progress import Bars
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
 
 if TYPE_CHECKING:
-    from viptwin.research.uvalue_result import UValue
+    from viptwin.research.uvalue.result import UValue
 
 _TIME = click.DateTime(["%Y-%m-%d", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S", "%Y-%m-%dT%H:%M:%S%z"])
 
@@ -41,10 +41,10 @@ def command(file: Path, as_json: bool, file_format: FileFormat, roles: ColumnRol
     It fits a wall that stores heat, and gives the average method of ISO 9869-1 too. It needs no site file. A COLUMN is
     a name, or a position from 1.
     """
-    from viptwin.research.uvalue import uvalue
+    from viptwin.research.uvalue.measure import uvalue
 
     with Bars() as bars:
-        result = uvalue(file, **options, **asdict(file_format), roles=roles, progress=bars.show)
+        result = uvalue(file, **options, **asdict(file_format), roles=roles, progress=bars)
     click.echo(result.model_dump_json(indent=2) if as_json else "\n".join(_lines(result)))
     for warning in result.warnings:
         click.echo(f"Warning: {warning}", err=True)

@@ -8,16 +8,16 @@ import numpy as np
 
 from viptwin.commission.recent import NO_READINGS, Recent
 from viptwin.commission.results import LiveValue
-from viptwin.ingest.epoch import day_of, moment
+from viptwin.common.times import day_of, moment
 from viptwin.ingest.readings import DAY_MS, Integers, Series, Values
 from viptwin.ingest.spikes import SURE_CODES, find_spikes, is_thermometer_code
+from viptwin.site.assignments import Assignment, assignments
 from viptwin.site.calibration import calibration
 from viptwin.site.hand_readings import PRESSURE_ROLES
 from viptwin.site.model import Site
 from viptwin.site.panels import Panel, Role
 from viptwin.site.roles import sensor_roles
 from viptwin.site.sensors import Sensor
-from viptwin.site.tenures import Tenure, tenures
 from viptwin.site.units import QUANTITIES, unit_of
 
 
@@ -59,10 +59,10 @@ def panel_channels(site: Site, panels: list[Panel], recent: Recent, today: date)
         if sensor in recent.latest
     }
 
-    def channel(panel: Panel, tenure: Tenure) -> SensorChannel:
-        sensor, role = tenure.sensor, tenure.role
+    def channel(panel: Panel, assignment: Assignment) -> SensorChannel:
+        sensor, role = assignment.sensor, assignment.role
         since = (panel.installed or panel.manufactured) if panel.replaces else date.min
-        since = max(since, tenure.swapped_in or date.min)
+        since = max(since, assignment.swapped_in or date.min)
         periods = [period for whose in (None, panel.id) for what in (None, sensor) for period in excluded[whose, what]]
         settings = site.sensors.get(sensor) or Sensor()
 
@@ -81,7 +81,7 @@ def panel_channels(site: Site, panels: list[Panel], recent: Recent, today: date)
         )
         return SensorChannel(sensor, role, settings, *latest, first if len(first.value) else latest)
 
-    held = tenures(site, panels)
+    held = assignments(site, panels)
     return {
         panel.id: {one.place: channel(panel, one) for one in held[panel.id] if one.covers(today)} for panel in panels
     }

@@ -11,7 +11,7 @@ from viptwin.models.constants import ATMOSPHERE, DAY, MBAR, YEAR, ZERO_CELSIUS
 from viptwin.models.cores import CORES, Core
 from viptwin.models.sorption import core_humidity
 from viptwin.models.vapour import saturation_pressure
-from viptwin.site.knowledge import STANDARD_SIZE_MM
+from viptwin.site.learned import STANDARD_SIZE_MM
 from viptwin.site.panels import Layer, Panel, PanelType
 
 STATED_DEVIATION, PUBLISHED_DEVIATION = 0.05, 0.2  # of a new panel's λ: by its data sheet, or by its core alone

@@ -10,7 +10,7 @@ from viptwin.commission.channels import Channels, SensorChannel
 from viptwin.commission.expected import FASTEST_AGEING, ExpectedPanel
 from viptwin.commission.results import Finding
 from viptwin.commission.units import wrong_unit
-from viptwin.ingest.epoch import day_of
+from viptwin.common.times import day_of
 from viptwin.site.hand_readings import PRESSURE_ROLES
 from viptwin.site.units import to_default_unit
 

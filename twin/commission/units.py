@@ -10,7 +10,7 @@ from viptwin.commission.results import Finding, Mistake
 from viptwin.ingest.readings import DAY_MS
 from viptwin.ingest.spikes import SURE_CODES
 from viptwin.models.constants import ZERO_CELSIUS
-from viptwin.site.tenures import REFERENCE_FACES
+from viptwin.site.assignments import REFERENCE_FACES
 
 PLAUSIBLE = {"t_inner": (-90, 125), "t_outer": (-90, 125), "rh_inner": (0, 110), "rh_outer": (0, 110)}
 KELVIN_RANGE = (190, 400)
@@ -68,7 +68,7 @@ def fahrenheit(channels: Channels, balance: Balance | None, around: ZoneSurround
         if not balance:
             return total + sum(map(around.oddness, faces, mended))
         as_named, crossed = (sum(map(around.oddness, faces, order)) for order in (mended, mended[::-1]))
-        # A reference layer's thermometers are likely to be in the same unit, so its flux is no witness.
+        # A reference layer's thermometers are likely to be in the same unit, so its flux proves nothing.
         if "heat_flux" not in channels or balance.flux is None:
             return total + min(as_named, crossed + MISTAKE_COST)
         trial = balance.with_faces(*mended)

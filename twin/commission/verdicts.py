@@ -11,9 +11,10 @@ from viptwin.commission.expected import ExpectedPanel
 from viptwin.commission.faces import ZoneSurroundings, surroundings
 from viptwin.commission.recent import Recent, Spans, from_store, gather
 from viptwin.commission.results import Commissioning, Finding, Mistake, PanelCheck, Verdict
-from viptwin.ingest.epoch import day_of, moment
+from viptwin.common.progress import Progress
+from viptwin.common.times import day_of, moment
 from viptwin.ingest.files.options import FileFormat
-from viptwin.ingest.files.reader import Progress, read_files
+from viptwin.ingest.files.reader import read_files
 from viptwin.ingest.stores.base import Store
 from viptwin.site.checks.panels import WITHOUT_A_PLATE
 from viptwin.site.hand_readings import PRESSURE_ROLES

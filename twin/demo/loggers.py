@@ -8,8 +8,8 @@ import orjson
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from viptwin.common.errors import UnavailableError
 from viptwin.demo.layout import SITE_ID
-from viptwin.ingest.errors import UnavailableError
 from viptwin.ingest.readings import Readings
 
 TOPIC = f"viptwin/{SITE_ID}/logger"

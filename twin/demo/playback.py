@@ -5,20 +5,20 @@ import time
 
 import numpy as np
 
+from viptwin.common.errors import UnavailableError
+from viptwin.common.progress import Progress
 from viptwin.demo.layout import SITE_ID
 from viptwin.demo.loggers import SimulatedLogger, payloads
 from viptwin.demo.simulation import Simulation
-from viptwin.ingest.errors import UnavailableError
-from viptwin.service.locks import lock
 from viptwin.service.runner import Service
-from viptwin.service.update import Stages
+from viptwin.service.storage.locks import lock
 
 LIVE_EVERY_S = 10
 PATIENCE_S = 600
 
 
 def send_history(
-    simulation: Simulation, service: Service, logger: SimulatedLogger, stop: threading.Event, stages: Stages
+    simulation: Simulation, service: Service, logger: SimulatedLogger, stop: threading.Event, progress: Progress
 ) -> None:
     """Returns once the page shows all of it."""
     deadline = time.monotonic() + PATIENCE_S
@@ -31,7 +31,6 @@ def send_history(
     history = simulation.history()
     latest_ms = max(int(series.time_ms[-1]) for series in history.values())
     messages = list(payloads(history))
-    progress = stages("Storing")
     # As in an import, the twin waits for the whole history.
     with lock(service.site.data_dir, "update"):
         # These two show how the page lists a sensor that nobody mapped, and a payload that cannot be read.
@@ -42,7 +41,7 @@ def send_history(
         total, stored = len(messages) + 2, 0
         while stored < total and goes_on():
             stored = service.inbox.counters().get("messages", 0) - service.inbox.pending()
-            progress(stored, total)
+            progress("Storing", stored, total)
     service.schedule.hurry()
     while goes_on():
         as_of = service.schedule.snapshot and service.schedule.snapshot.report.as_of

@@ -9,13 +9,13 @@ import numpy as np
 
 from viptwin.demo import layout
 from viptwin.demo.layout import FACADES, PANELS
+from viptwin.ingest.frames import long_frame
 from viptwin.ingest.readings import DAY_MS, Integers, Series, Values
 from viptwin.models import ageing
 from viptwin.models.conductivity import core_conductivity
 from viptwin.models.constants import ATMOSPHERE, DAY, MBAR, REFERENCE_TEMPERATURE, YEAR, ZERO_CELSIUS
 from viptwin.models.cores import CORES
 from viptwin.models.vapour import saturation_pressure
-from viptwin.service.frames import long_frame
 
 YEARS = 6
 HOUR_MS = DAY_MS // 24

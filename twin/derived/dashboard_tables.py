@@ -8,18 +8,18 @@ import polars as pl
 from pydantic import BaseModel
 
 from viptwin.alerts.wording import Describer
+from viptwin.common.progress import Progress
 from viptwin.derived import tables
 from viptwin.estimate.days import midnight_ms
 from viptwin.estimate.forecast.assessment import Assessment
-from viptwin.estimate.twin import Progress
 from viptwin.ingest.stores.base import Store, Table
 from viptwin.models.constants import YEAR
 from viptwin.models.course import HORIZON
 from viptwin.report import STATUSES, LifeBand, PanelReport, ProductReport, Report, worst_first
 from viptwin.report.columns import Row, row_of, values_of
+from viptwin.site.assignments import sensors_on
 from viptwin.site.model import Site
 from viptwin.site.panels import ROLES
-from viptwin.site.tenures import sensors_on
 
 PANELS_AT_ONCE = 1000
 
@@ -90,7 +90,7 @@ class DashboardTables:
             forecast = assessment.forecast(days, ids[start : start + PANELS_AT_ONCE])
             limit = pl.col("panel").replace_strict(limits, return_dtype=pl.Float64)
             self._store.write_table(tables.FORECASTS, forecast.with_columns(lambda_limit=limit))
-            progress(min(start + PANELS_AT_ONCE, len(ids)), len(ids))
+            progress("Forecasting", min(start + PANELS_AT_ONCE, len(ids)), len(ids))
         self._forecast_from |= {panel.id: _gist(panel, today) for panel in due}
         self._forecast_life |= {panel.id: (today, panel.service_life_years) for panel in due}
 

@@ -13,25 +13,26 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from viptwin.common.progress import Progress
 from viptwin.estimate import jacobian
 from viptwin.estimate.days import day_date
-from viptwin.estimate.fit import record
+from viptwin.estimate.fit import monthly
 from viptwin.estimate.fit.comparisons import FluxMonths, SpotReadings, usable_spots
 from viptwin.estimate.fit.linearising import groups_of
+from viptwin.estimate.fit.monthly import FitInput
 from viptwin.estimate.fit.posterior import fit_families, require_fitted
-from viptwin.estimate.fit.record import Evidence
 from viptwin.estimate.fit.timeline import timeline_of
 from viptwin.estimate.fit.whitening import Instrument, whiten
 from viptwin.estimate.history import Z_90
-from viptwin.estimate.twin import Progress, Twin
+from viptwin.estimate.twin import Twin
 from viptwin.models.constants import Array
 from viptwin.report import Part
 
 Quantity = Literal["pressure", "heat_flux", "conductivity", "moisture"]
 _QUANTITIES: dict[Quantity, list[int]] = {
-    "pressure": [record.TAG, record.VA_Q_CHECK, record.LIFT_OFF],
-    "conductivity": [record.LABORATORY],
-    "moisture": [record.WEIGHING],
+    "pressure": [monthly.TAG, monthly.VA_Q_CHECK, monthly.LIFT_OFF],
+    "conductivity": [monthly.LABORATORY],
+    "moisture": [monthly.WEIGHING],
 }
 _YEAR_DAYS = 365.25
 _LEAST_FLUX_DAYS = 30
@@ -73,7 +74,7 @@ def backtest(twin: Twin, rollups: pl.DataFrame, progress: Progress | None = None
     )
 
 
-def _origins(evidence: Evidence) -> list[int]:
+def _origins(evidence: FitInput) -> list[int]:
     """The ends of periods, about a year apart. va-Q-check starts the count only if nothing else is old enough,
     since its first reading is usually the factory's.
     """
@@ -82,7 +83,7 @@ def _origins(evidence: Evidence) -> list[int]:
     in_the_wall = [
         period
         for period in read
-        if period.flux.any() or (record.Spot(*period.spots).instrument != record.VA_Q_CHECK).any()
+        if period.flux.any() or (monthly.Spot(*period.spots).instrument != monthly.VA_Q_CHECK).any()
     ]
     for first in (*in_the_wall[:1], *read[:1]) if len(ends) else ():
         if len(wanted := np.arange(first.start + _YEAR_DAYS, ends[-1] + 15, _YEAR_DAYS)):
@@ -90,7 +91,7 @@ def _origins(evidence: Evidence) -> list[int]:
     return []
 
 
-def _compare(twin: Twin, evidence: Evidence, origin: int, is_sound: Array) -> _Comparisons:
+def _compare(twin: Twin, evidence: FitInput, origin: int, is_sound: Array) -> _Comparisons:
     usual, spots = evidence.climatology.usual(twin.fleet), usable_spots(evidence)
     known = replace(evidence, periods=tuple(period for period in evidence.periods if period.end <= origin))
     whole = timeline_of(twin.fleet, evidence, usual)

@@ -12,16 +12,16 @@ import numpy as np
 import orjson
 from pydantic import TypeAdapter
 
+from viptwin.common.errors import InputError
 from viptwin.estimate.days import day_date, moment
-from viptwin.estimate.detectors.batches import Hearing
+from viptwin.estimate.detectors.batches import BatchCheck
 from viptwin.estimate.detectors.state import DetectorState
 from viptwin.estimate.filter.kalman import Belief
 from viptwin.estimate.filter.tracker import SIZE
-from viptwin.estimate.fit.record import Period, Record, Terms
-from viptwin.estimate.health.book import AlertBook, Note
+from viptwin.estimate.fit.monthly import MonthlyRecord, Period, Terms
+from viptwin.estimate.health.alert_state import AlertState, Note
 from viptwin.estimate.health.table import Case, Charge
 from viptwin.estimate.inputs.climate import Climatology
-from viptwin.ingest.errors import InputError
 
 STATE_FORMAT = 2
 _TRIANGLE = np.triu_indices(SIZE)
@@ -48,7 +48,7 @@ class Verdicts:
     cases: dict[int, Case] = field(default_factory=dict)
     failures: dict[int, Failure] = field(default_factory=dict)
     meter_alerts: dict[int, str] = field(default_factory=dict)  # the key of a blamed meter's alert
-    batch_hearings: dict[int, Hearing] = field(default_factory=dict)
+    batch_checks: dict[int, BatchCheck] = field(default_factory=dict)
     batch_paces: dict[int, Note] = field(default_factory=dict)  # of those that age too fast
     are_batches_due: bool = False  # there has been news since their last review
 
@@ -60,10 +60,10 @@ class Verdicts:
 @dataclass
 class TwinState:
     belief: Belief
-    record: Record
+    record: MonthlyRecord
     detectors: DetectorState
     verdicts: Verdicts = field(default_factory=Verdicts)
-    book: AlertBook = field(default_factory=AlertBook)
+    alert_state: AlertState = field(default_factory=AlertState)
     day_number: int | None = None
     latest_ms: int | None = None  # of the latest reading or inspection
 
@@ -84,7 +84,7 @@ class TwinState:
             record=self.record.copy(),
             detectors=detectors,
             verdicts=verdicts,
-            book=self.book.copy(),
+            alert_state=self.alert_state.copy(),
         )
 
     def to_bytes(self) -> bytes:
@@ -97,7 +97,7 @@ class TwinState:
             "latest_ms": self.latest_ms,
             "closed": len(record.closed),
             "periods": [(period.start, period.end, period.spots.shape[1]) for period in (*periods, record.open)],
-            "text": _text().dump_python((self.verdicts, self.book), mode="json"),
+            "text": _text().dump_python((self.verdicts, self.alert_state), mode="json"),
         }
         arrays: dict[str, Any] = {
             f"{part}.{name}": array
@@ -146,7 +146,7 @@ class TwinState:
             Period(start, end, *rest) for (start, end, _), *rest in zip(header["periods"], *sums, spots, strict=True)
         )
         closed, published = periods[: header["closed"]], periods[header["closed"] :]
-        record = Record(
+        record = MonthlyRecord(
             latest,
             Climatology(arrays["climatology"]),
             Terms(**part("terms")),
@@ -154,14 +154,16 @@ class TwinState:
             tuple(closed),
             next(iter(published), None),
         )
-        verdicts, book = _text().validate_python(header["text"])
+        verdicts, alert_state = _text().validate_python(header["text"])
         belief = Belief(arrays["mean"], covariance)
-        return cls(belief, record, DetectorState(**memories), verdicts, book, header["day_number"], header["latest_ms"])
+        return cls(
+            belief, record, DetectorState(**memories), verdicts, alert_state, header["day_number"], header["latest_ms"]
+        )
 
 
 _PERIOD_SUMS = ("climate", "flux", "renewal")
 
 
 @cache
-def _text() -> TypeAdapter[tuple[Verdicts, AlertBook]]:
-    return TypeAdapter(tuple[Verdicts, AlertBook])
+def _text() -> TypeAdapter[tuple[Verdicts, AlertState]]:
+    return TypeAdapter(tuple[Verdicts, AlertState])

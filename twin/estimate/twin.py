@@ -1,6 +1,5 @@
 """The twin of a site: rollups in, estimates, forecasts and alerts out."""
 
-from collections.abc import Callable
 from copy import copy
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
@@ -10,13 +9,14 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from viptwin.common.progress import Progress
 from viptwin.estimate import history
 from viptwin.estimate.day.batch_review import BatchReview
 from viptwin.estimate.day.step import Stepper
 from viptwin.estimate.days import FOREVER, day_number
 from viptwin.estimate.detectors.state import DetectorState
 from viptwin.estimate.filter.tracker import Tracker
-from viptwin.estimate.fit.record import Record
+from viptwin.estimate.fit.monthly import MonthlyRecord
 from viptwin.estimate.forecast.assessment import MODEL_VERSION, Assessment
 from viptwin.estimate.forecast.latest_fit import LatestFit
 from viptwin.estimate.inputs.fleet import compile_fleet
@@ -24,8 +24,6 @@ from viptwin.estimate.inputs.wiring import Wiring
 from viptwin.estimate.state import TwinState
 from viptwin.site.model import Site
 from viptwin.site.panel_names import with_panel_ids
-
-Progress = Callable[[int, int], None]
 
 # Settings that change no estimate, so that editing them does not replay decades.
 _PANEL_LABELS = {"place", "facade", "x_mm", "y_mm"}
@@ -74,7 +72,7 @@ class Twin:
     def start(self) -> TwinState:
         count = len(self.fleet)
         return TwinState(
-            self._tracker.new_belief(), Record.empty(count), DetectorState.new(count, len(self.sensors) + 1)
+            self._tracker.new_belief(), MonthlyRecord.empty(count), DetectorState.new(count, len(self.sensors) + 1)
         )
 
     def advance(
@@ -108,7 +106,7 @@ class Twin:
                     blocks.append(history.rows_of(context, panels))
                 state.detectors.meters.measured_sums[:, panels] = 0.0
             if progress and (done % 30 == 0 or context.day == last):
-                progress(done, len(span))
+                progress("Estimating", done, len(span))
         return state, self.fleet.frame(blocks, history.COLUMNS)
 
     def present_day(self, rollups: pl.DataFrame, latest: date | None = None) -> date | None:

@@ -13,13 +13,14 @@ from typing import IO
 
 import polars as pl
 
+from viptwin.common.errors import InputError, UnavailableError
+from viptwin.common.progress import Progress, unwatched
 from viptwin.export.columns import LAYOUTS
 from viptwin.export.descriptor import describe, file_resource, table_resource
 from viptwin.export.selection import CONTEXT, TABLES, Selection
 from viptwin.export.site_file import site_text
 from viptwin.export.spreadsheets import FORMULA, as_text
-from viptwin.export.tables import Frames, Progress, Tables
-from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.export.tables import Frames, Tables
 from viptwin.ingest.stores.base import Store
 from viptwin.report import Report
 from viptwin.site.model import Site
@@ -28,30 +29,25 @@ DESCRIPTOR = "datapackage.json"
 CHUNK_BYTES = 1 << 20
 MOST_OPEN_PARTS = 100
 
-Stages = Callable[[str], Progress]
 Create = Callable[[str], IO[bytes]]  # gives a new file for this name, open to write and to read
 
 
-def _unwatched(stage: str) -> Progress:
-    return lambda done, total: None
-
-
 def write_dataset(
-    site: Site, store: Store, report: Report, selection: Selection, folder: Path, stages: Stages = _unwatched
+    site: Site, store: Store, report: Report, selection: Selection, folder: Path, progress: Progress = unwatched
 ) -> Path:
     """Write into a new or empty folder, and return the descriptor's path. A failure leaves no file there."""
     tables = Tables(site, store, report, selection)
     with _staging(folder) as staging, ExitStack() as files:
-        _write(tables, report, lambda name: files.enter_context((staging / name).open("w+b")), staging, stages)
+        _write(tables, report, lambda name: files.enter_context((staging / name).open("w+b")), staging, progress)
     return folder / DESCRIPTOR
 
 
-def _write(tables: Tables, report: Report, create: Create, scratch: Path | None, stages: Stages) -> Counter[str]:
+def _write(tables: Tables, report: Report, create: Create, scratch: Path | None, progress: Progress) -> Counter[str]:
     """Write every file of the dataset, and count each table's rows."""
     selection, resources, rows = tables.scope.selection, [], Counter[str]()
 
     def counted(name: str) -> Frames:
-        for frame in tables.frames(name, stages(f"Writing {name}")):
+        for frame in tables.frames(name, progress):
             rows[name] += len(frame)
             yield frame
 
@@ -164,7 +160,7 @@ class ZippedDataset:
 
 
 def zip_dataset(
-    site: Site, store: Store, report: Report, selection: Selection, stages: Stages = _unwatched
+    site: Site, store: Store, report: Report, selection: Selection, progress: Progress = unwatched
 ) -> ZippedDataset:
     """The dataset is written before this returns, so that no failure can cut a download short."""
     tables, files = Tables(site, store, report, selection), dict[str, IO[bytes]]()
@@ -173,7 +169,7 @@ def zip_dataset(
         def create(name: str) -> IO[bytes]:
             return files.setdefault(name, opened.enter_context(tempfile.TemporaryFile()))
 
-        rows = _write(tables, report, create, None, stages)
+        rows = _write(tables, report, create, None, progress)
         opened.pop_all()
     return ZippedDataset(files, rows)
 

@@ -4,19 +4,19 @@ from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from viptwin.common.errors import InputError
+from viptwin.common.spelling import suggest
 from viptwin.estimate.days import midnight_ms
 from viptwin.export.selection import Selection
-from viptwin.ingest.errors import InputError
-from viptwin.ingest.files.spelling import suggest
 from viptwin.ingest.readings import DAY_MS
 from viptwin.report.notes import NameKind
+from viptwin.site.assignments import assignments
 from viptwin.site.hand_readings import PRESSURE_ROLES, waiting_sensor
 from viptwin.site.model import Site
 from viptwin.site.panel_names import with_panel_ids
 from viptwin.site.panels import Role
 from viptwin.site.roles import sensor_roles
 from viptwin.site.sensors import Assembly
-from viptwin.site.tenures import tenures
 
 
 class Installation(NamedTuple):
@@ -101,7 +101,7 @@ def _belongs(assembly: Assembly, ours: set[str], everyones: set[str]) -> bool:
 
 def _installations(site: Site, chosen: set[str]) -> Iterator[Installation]:
     panels = [panel for panel in site.panels if panel.id in chosen]
-    held = tenures(site, panels)
+    held = assignments(site, panels)
     for panel in panels:
         for one in held[panel.id]:
             since, end = (

@@ -1,13 +1,13 @@
 """Every panel's smoothed history, as one CSV file."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import polars as pl
 
+from viptwin.common.errors import InputError
+from viptwin.common.progress import Progress
 from viptwin.estimate.forecast.assessment import Assessment
 from viptwin.export.spreadsheets import as_text
-from viptwin.ingest.errors import InputError
 
 _HEADER = b"panel,day,lambda_p05,"
 
@@ -28,9 +28,7 @@ def _is_history(path: Path) -> bool:
         return False
 
 
-def write_smoothed(
-    path: Path, assessment: Assessment, history: pl.DataFrame, progress: Callable[[int, int], None] | None
-) -> None:
+def write_smoothed(path: Path, assessment: Assessment, history: pl.DataFrame, progress: Progress | None) -> None:
     by_panel, panels = history.partition_by("panel", as_dict=True), assessment.report.panels
     try:
         with path.open("wb") as file:
@@ -39,6 +37,6 @@ def write_smoothed(
                 rounded = smooth.with_columns(as_text("panel"), pl.col(pl.Float64).round_sig_figs(4))
                 rounded.write_csv(file, include_header=done == 1)
                 if progress:
-                    progress(done, len(panels))
+                    progress("Smoothing", done, len(panels))
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}. Name another file.") from error

@@ -1,12 +1,13 @@
 """Each table of a dataset, in frames of bounded size."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cached_property
 
 import polars as pl
 
+from viptwin.common.progress import Progress, unwatched
 from viptwin.derived.tables import ESTIMATES, FORECASTS, ROLLUPS
 from viptwin.estimate.inputs.wiring import Wiring
 from viptwin.estimate.twin import Twin
@@ -25,7 +26,6 @@ from viptwin.site.sources import sensor_units
 
 KEYS_AT_ONCE = 25  # with 30 years of days each, under 300,000 rows
 
-Progress = Callable[[int, int], None]
 Frames = Iterator[pl.DataFrame]
 
 
@@ -42,7 +42,7 @@ class Tables:
     def columns(self, name: str) -> list[TableColumn]:
         return [column for column in LAYOUTS[name].columns if not (column.private and self.scope.pseudonyms)]
 
-    def frames(self, name: str, progress: Progress = lambda done, total: None) -> Frames:
+    def frames(self, name: str, progress: Progress = unwatched) -> Frames:
         """The first frame is empty, so that a table without rows still has its columns."""
         sources = {
             "readings": self._readings(progress),
@@ -74,14 +74,14 @@ class Tables:
             days = self._wiring.settled(rollup(batch)).partition_by("sensor", as_dict=True)
             yield pl.concat(self._inspector.frame(name, series, days[name,]) for name, series in batch.items())
             seen.update(batch)
-            progress(len(seen), len(scope.sensors))
+            progress("Writing", len(seen), len(scope.sensors))
 
     def _stored(self, table: Table, keys: Sequence[str], progress: Progress) -> Frames:
         keys = sorted(keys)
         for start in range(0, len(keys), KEYS_AT_ONCE):
             part = keys[start : start + KEYS_AT_ONCE]
             yield self._store.read_table(table, part, self.scope.start_ms, self.scope.end_ms)
-            progress(start + len(part), len(keys))
+            progress("Writing", start + len(part), len(keys))
 
     def _from_rows(self, name: str, rows: Iterator[Row]) -> Frames:
         yield frame_of(LAYOUTS[name].columns, rows)

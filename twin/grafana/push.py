@@ -9,13 +9,13 @@ from typing import Any
 
 import urllib3
 
+from viptwin.common.errors import InputError, UnavailableError
+from viptwin.common.verdict import Verdict
 from viptwin.grafana.dashboards import dashboards
 from viptwin.grafana.provisioning import NAME, data_source, silence_rule
 from viptwin.grafana.widgets import Json
-from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.ingest.stores.base import InfluxSettings
 from viptwin.ingest.stores.influx_http import InfluxHttp
-from viptwin.ingest.verdict import Verdict
 from viptwin.site.model import Site
 from viptwin.site.sources import influx_settings
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from viptwin.estimate.fit.stand_ins import members_by
+from viptwin.estimate.fit.group_medians import members_by
 from viptwin.estimate.inputs.fleet import Fleet, numbered
 from viptwin.models.constants import Array
 

@@ -8,15 +8,15 @@ from typing import get_args
 
 import numpy as np
 
+from viptwin.common.errors import InputError
 from viptwin.estimate.day.batch_review import TOO_FAST
 from viptwin.estimate.days import FOREVER, day_date, day_number
+from viptwin.estimate.fit.group_medians import members_by
 from viptwin.estimate.fit.posterior import fit_fleet, fit_panels
-from viptwin.estimate.fit.stand_ins import members_by
 from viptwin.estimate.forecast.bands import band
 from viptwin.estimate.forecast.draws import Forecaster
 from viptwin.estimate.forecast.products import Products
 from viptwin.estimate.inputs.fleet import Fleet, compile_fleet
-from viptwin.ingest.errors import InputError
 from viptwin.models.constants import MBAR, YEAR, Array
 from viptwin.models.course import HORIZON
 from viptwin.planning.placement import best_first

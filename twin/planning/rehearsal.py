@@ -11,8 +11,8 @@ from viptwin.estimate.days import FOREVER
 from viptwin.estimate.filter.tracker import meter_deviations
 from viptwin.estimate.fit.comparisons import usable_spots
 from viptwin.estimate.fit.linearising import groups_of
+from viptwin.estimate.fit.monthly import TAG, FitInput, FluxSums, Period, Renewal, Spot, Terms
 from viptwin.estimate.fit.posterior import fit_families
-from viptwin.estimate.fit.record import TAG, Evidence, FluxSums, Period, Renewal, Spot, Terms
 from viptwin.estimate.fit.timeline import timeline_of
 from viptwin.estimate.inputs import climate
 from viptwin.estimate.inputs.climate import Climatology
@@ -61,7 +61,7 @@ def part_of(fleet: Fleet, panels: Array) -> Fleet:
     return replace(part, type=kind, batch=batch, zone=zone)
 
 
-def rehearse(study: PlannedStudy, days: int, pace: Array | None = None) -> Evidence:
+def rehearse(study: PlannedStudy, days: int, pace: Array | None = None) -> FitInput:
     """Each panel is the median one of its type's prior, or has `pace` times the nominal rates where that is given."""
     fleet, evidence = study.fleet, _without_values(study, days)
     usual, spots = evidence.climatology.usual(fleet), usable_spots(evidence)
@@ -91,7 +91,7 @@ def _rounds(study: PlannedStudy, days: int) -> Array:
     return study.start + np.arange(interval / 2, days, interval).astype(np.int64)
 
 
-def _without_values(study: PlannedStudy, days: int) -> Evidence:
+def _without_values(study: PlannedStudy, days: int) -> FitInput:
     fleet, kit, count = study.fleet, study.kit, len(study.fleet)
     months = np.arange(study.start, study.start + days).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
     firsts = np.flatnonzero(np.diff(months, prepend=-1))
@@ -116,7 +116,7 @@ def _without_values(study: PlannedStudy, days: int) -> Evidence:
     joined = [reduce(Period.joined, (period for _, period in quarter)) for _, quarter in quarters]
     is_known = np.array([[kit.has_temperatures] * 2, [kit.has_temperatures & kit.has_humidities] * 2])
     terms = Terms(np.full(count, FOREVER), np.ones(count), np.full(count, _PLATE_WANDER**2), is_known)
-    return Evidence((*joined, *periods[old:]), climatology, terms, is_rehearsal=True)
+    return FitInput((*joined, *periods[old:]), climatology, terms, is_rehearsal=True)
 
 
 def _weather(study: PlannedStudy, month: int) -> Array:

@@ -6,18 +6,18 @@ that lie off the logger's beat.
 
 import numpy as np
 
-from viptwin.ingest.epoch import HOUR_MS, moment
+from viptwin.common.times import HOUR_MS, moment
 from viptwin.ingest.readings import Series, part
 from viptwin.ingest.stores.base import Store
-from viptwin.records.claims import Claims
 from viptwin.records.journal import Journal, adding
 from viptwin.records.kinds import ReadingEntry
+from viptwin.records.provenance import Provenance
+from viptwin.site.assignments import assignments, sensors_on
 from viptwin.site.calibration import calibration
 from viptwin.site.hand_readings import PRESSURE_ROLES, PressureRole, waiting_sensor
 from viptwin.site.model import Site
 from viptwin.site.panels import Panel
 from viptwin.site.sensors import Sensor
-from viptwin.site.tenures import sensors_on, tenures
 
 DUE, DONE = "earlier readings due", "earlier readings listed"  # marks in the journal
 MOST_A_SENSOR = 200
@@ -27,11 +27,13 @@ def list_earlier_readings(journal: Journal, site: Site, store: Store) -> None:
     """Once, and only for a store that is older than its journal."""
     if journal.marks() & {DUE, DONE} != {DUE}:
         return
-    users, claims, found = _users(site), Claims(journal.database), []
+    users, provenance, found = _users(site), Provenance(journal.database), []
     for sensor in sorted(users.keys() & set(store.sensors())):
         parts = [batch[sensor] for batch in store.read([sensor], losers=True)]
         stored = Series(*map(np.concatenate, zip(*parts, strict=True)))
-        time_ms, value = own = _by_hand(part(stored, ~claims.claimed(sensor, stored)))  # an import may have come first
+        time_ms, value = own = _by_hand(
+            part(stored, ~provenance.claimed(sensor, stored))
+        )  # an import may have come first
         for index, (at_ms, raw) in enumerate(zip(time_ms.tolist(), value.tolist(), strict=True)):
             time = moment(at_ms)
             day = time.date()
@@ -43,14 +45,14 @@ def list_earlier_readings(journal: Journal, site: Site, store: Store) -> None:
             found.append((adding(entry), sensor, part(own, slice(index, index + 1))))
     with journal.database.writing():
         for line, sensor, reading in found:
-            claims.add(line.record, sensor, reading)
+            provenance.add(line.record, sensor, reading)
         journal.append([line for line, _, _ in found])
         journal.mark(DONE)
 
 
 def _users(site: Site) -> dict[str, list[tuple[Panel, PressureRole]]]:
     users: dict[str, list[tuple[Panel, PressureRole]]] = {}
-    held = tenures(site)
+    held = assignments(site)
     for panel in site.panels:
         for role in PRESSURE_ROLES:
             for sensor in {

@@ -1,22 +1,171 @@
 """The one place where the site file and the journal become the site that the twin sees."""
 
 from bisect import bisect_left
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import count, islice
+from typing import NamedTuple
 
-from viptwin.records.answers import EntryError, Mistake
-from viptwin.records.draft import SITE_KINDS, Draft, with_sensor
+from viptwin.ingest.decoders.sources import Origin
+from viptwin.records import kinds
 from viptwin.records.journal import FILE_NAME, Journal
-from viptwin.records.kinds import ImportEntry, InspectionEntry, JournalRecord, PressureEntry, ReadingEntry
+from viptwin.records.kinds import (
+    ImportEntry,
+    InspectionEntry,
+    JournalRecord,
+    MappingEntry,
+    PressureEntry,
+    ReadingEntry,
+    ReplacementEntry,
+)
 from viptwin.records.pressures import HandPressure, Pressures
+from viptwin.records.schemas import EntryError, Mistake, known_panel, refusal
+from viptwin.site.assignments import assignments, sensors_on
 from viptwin.site.checks import find_problems
+from viptwin.site.events import Exclusion, Inspection, Recalibration, Swap
+from viptwin.site.hand_readings import PRESSURE_ROLES
 from viptwin.site.model import Site
-from viptwin.site.problems import SiteProblem
+from viptwin.site.panels import Panel, PanelSensors
+from viptwin.site.problems import Key, SiteProblem
+from viptwin.site.section import Section
+from viptwin.site.sensors import Sensor
 
+_DATED: dict[type[Section], tuple[str, type[Section]]] = {
+    kinds.InspectionEntry: ("inspections", Inspection),
+    kinds.SwapEntry: ("swaps", Swap),
+    kinds.RecalibrationEntry: ("recalibrations", Recalibration),
+    kinds.ExclusionEntry: ("exclusions", Exclusion),
+}
+SITE_KINDS: tuple[type[Section], ...] = (*_DATED, ReplacementEntry, MappingEntry)
+_NEW_PANEL_FIELDS = {"id": "new_panel", "installed": "date", "replaces": "panel"}
 PROBLEMS_AT_ONCE = 200
 Problems = dict[str, list[Mistake]]  # by record
+
+
+class _Author(NamedTuple):
+    record: str
+    field: str | None = None  # without it, the key's own name
+    renamed: Mapping[str, str] = {}
+
+
+class Draft:
+    """A record that cannot be written at all is left out, and is in `refused`."""
+
+    def __init__(self, filed: Site, records: Iterable[JournalRecord]) -> None:
+        self.refused: dict[str, list[Mistake]] = {}
+        self._filed = filed
+        self._panels = {panel.id: panel for panel in filed.panels}
+        self._numbers = {id: number for number, id in enumerate(self._panels)}
+        self._sensors = dict(filed.sensors)
+        self._dated: dict[str, list[Section]] = {name: list(getattr(filed, name)) for name, _ in _DATED.values()}
+        self._authors: dict[Key, _Author] = {}
+        for record in records:
+            try:
+                self._write(record)
+            except EntryError as error:
+                self.refused[record.id] = error.mistakes
+
+    @property
+    def site(self) -> Site:
+        if not self._authors:
+            return self._filed
+        dated = {name: tuple(entries) for name, entries in self._dated.items()}
+        return self._filed.with_records(panels=tuple(self._panels.values()), sensors=self._sensors, **dated)
+
+    def blame(self, problem: SiteProblem) -> tuple[str, Mistake] | None:
+        """The record that wrote the key in question, if one did."""
+        for depth in range(len(problem.key), 1, -1):
+            if author := self._authors.get(problem.key[:depth]):
+                name = ".".join(map(str, problem.key[depth:]))
+                field = author.field or author.renamed.get(name, name) or None
+                return author.record, Mistake(field=field, message=problem.text)
+        return None
+
+    def _write(self, record: JournalRecord) -> None:
+        entry = record.entry
+        if isinstance(entry, ReplacementEntry):
+            self._replace(record.id, entry)
+        elif isinstance(entry, MappingEntry):
+            self._map(record.id, entry)
+        else:
+            table, model = _DATED[type(entry)]
+            keys = {name: getattr(entry, name) for name in model.model_fields}
+            self._append(table, model(**keys), _Author(record.id))
+
+    def _append(self, table: str, entry: Section, author: _Author) -> None:
+        self._authors[table, len(self._dated[table])] = author
+        self._dated[table].append(entry)
+
+    def _with_swaps(self) -> Site:
+        return self._filed.model_copy(update={"swaps": tuple(self._dated["swaps"])})
+
+    def _replace(self, id: str, entry: ReplacementEntry) -> None:
+        old = known_panel(self._panels, entry.panel)
+        assert entry.new_panel
+        if entry.new_panel in self._panels:
+            raise refusal("new_panel", f"There is a panel “{entry.new_panel}” already. Give the new one its own id.")
+        if successor := next((panel for panel in self._panels.values() if panel.replaces == old.id), None):
+            raise refusal(
+                "panel", f"“{successor.id}” already replaces “{old.id}”. Name the latest panel in that place."
+            )
+        if entry.date <= (since := old.installed or old.manufactured):
+            raise refusal("date", f"“{old.id}” has been there only since {since}. Give a later date.")
+        made = entry.manufactured or entry.date
+        if made > entry.date:
+            raise refusal(
+                "manufactured", f"{made} is after the replacement, on {entry.date}. Correct one of the dates."
+            )
+        own = {role: sensor for role, sensor in entry.sensors if sensor}
+        held = sensors_on(self._with_swaps(), [old], entry.date)[old.id]
+        inherited = {role: name for role, name in held.items() if name and name != old.serial and role not in own}
+        if entry.serial:
+            inherited.pop("va_q_check", None)
+        # A pressure counts from manufacture, when a sensor of that id was still the old panel's.
+        for role in PRESSURE_ROLES if made < entry.date else ():
+            if (name := held[role]) and name in (inherited.get(role), own.get(role)):
+                inherited.pop(role, None)
+                own.pop(role, None)
+                swap = Swap(date=entry.date, panel=entry.new_panel, role=role, sensor=name)
+                self._append("swaps", swap, _Author(id, "date"))
+        facts = {"id": entry.new_panel, "type": entry.type or old.type, "batch": entry.batch, "serial": entry.serial}
+        if facts["type"] != old.type:
+            facts["thickness_mm"] = None
+        dates = {"manufactured": made, "installed": entry.date, "removed": None, "replaces": old.id}
+        self._panels[entry.new_panel] = Panel.model_validate(dict(old) | facts | dates | {"sensors": inherited | own})
+        self._numbers[entry.new_panel] = len(self._numbers)
+        self._authors["panels", self._numbers[entry.new_panel]] = _Author(id, renamed=_NEW_PANEL_FIELDS)
+        if not old.removed or old.removed > entry.date:
+            self._panels[old.id] = old.model_copy(update={"removed": entry.date})
+
+    def _map(self, id: str, entry: MappingEntry) -> None:
+        panel = known_panel(self._panels, entry.panel)
+        held = assignments(self._with_swaps(), [panel])[panel.id]
+        holder = next((one.sensor for one in held if one.place == entry.role), None)
+        if holder and holder != panel.serial:
+            raise refusal("role", f"“{holder}” is already {entry.role} of panel “{panel.id}”. Enter a swap instead.")
+        settings, origin = self._sensors.get(entry.sensor, Sensor()), Origin.of(entry.sensor)
+        if unit := entry.unit or settings.unit or (origin and origin.unit):
+            if settings.unit not in (None, unit):
+                raise refusal("unit", f"The unit of “{entry.sensor}” is already given as {settings.unit}.")
+            self._sensors[entry.sensor] = settings.model_copy(update={"unit": unit})
+            self._authors["sensors", entry.sensor, "unit"] = _Author(id, "unit")
+        self._panels[panel.id] = with_sensor(panel, entry.role, entry.sensor)
+        self._authors["panels", self._numbers[panel.id], "sensors", entry.role] = _Author(id, "sensor")
+
+
+def with_sensor(panel: Panel, role: str, sensor: str) -> Panel:
+    return panel.model_copy(update={"sensors": PanelSensors(**dict(panel.sensors) | {role: sensor})})
+
+
+def successor_id(site: Site, old: str) -> str:
+    """N-01.2 follows N-01, and N-01.3 follows that."""
+    panels = {panel.id: panel for panel in site.panels}
+    first = panels.get(old)
+    while first and first.replaces:
+        first = panels[first.replaces]
+    names = (f"{(first.id if first else old)[:190]}.{number}" for number in count(2))
+    return next(name for name in names if name not in panels)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, assert_never
 
-from viptwin.ingest.epoch import moment
+from viptwin.common.times import moment
 from viptwin.records import kinds
-from viptwin.records.answers import RecordItem
-from viptwin.records.claims import Claimed
 from viptwin.records.join import Joined
 from viptwin.records.kinds import Entry, JournalRecord
-from viptwin.site.tenures import panels_by_sensor
+from viptwin.records.provenance import Claimed
+from viptwin.records.schemas import RecordItem
+from viptwin.site.assignments import panels_by_sensor
 
 
 def summary(entry: Entry) -> str:

@@ -8,16 +8,15 @@ import numpy as np
 
 from viptwin.ingest.limits import SENSOR_ID_CHARACTERS
 from viptwin.ingest.readings import Series
-from viptwin.records.answers import refusal
 from viptwin.records.kinds import PressureEntry
-from viptwin.records.mistakes import known_panel
+from viptwin.records.schemas import known_panel, refusal
+from viptwin.site.assignments import sensors_on
 from viptwin.site.calibration import calibration
 from viptwin.site.hand_readings import PRESSURE_ROLES, PressureRole, waiting_sensor
 from viptwin.site.model import Site
 from viptwin.site.panels import Panel
 from viptwin.site.roles import sensor_roles
 from viptwin.site.sensors import Sensor
-from viptwin.site.tenures import sensors_on
 
 CLOCK_SLACK = timedelta(minutes=10)
 

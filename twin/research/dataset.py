@@ -7,10 +7,10 @@ from os import PathLike
 import polars as pl
 from pydantic import ValidationError
 
+from viptwin.common.errors import InputError
 from viptwin.export.columns import LAYOUTS
 from viptwin.export.selection import ContextName, Selection, TableName
 from viptwin.export.tables import Tables
-from viptwin.ingest.errors import InputError
 from viptwin.service.current import open_site
 
 

@@ -10,21 +10,21 @@ import polars as pl
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.commission.recent import NO_READINGS, read_since
 from viptwin.commission.results import Commissioning
+from viptwin.common.errors import DamagedError, UnavailableError
+from viptwin.common.times import moment
 from viptwin.derived import tables
 from viptwin.estimate.days import midnight_ms
 from viptwin.export.selection import Selection
-from viptwin.ingest.epoch import moment
-from viptwin.ingest.errors import DamagedError, UnavailableError
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.pipeline import Pipeline
 from viptwin.ingest.readings import DAY_MS, Series, Values, merge
 from viptwin.records.join import Joined
 from viptwin.report import Report, YearFailures
-from viptwin.service.archive import Archive
-from viptwin.service.desk import ServiceDesk
-from viptwin.service.in_step import wait_for_the_twin
-from viptwin.service.schedule import UpdateSchedule
-from viptwin.service.update import Snapshot
+from viptwin.service.current import wait_for_the_twin
+from viptwin.service.preview import PreviewingEditor
+from viptwin.service.storage.archive import Archive
+from viptwin.service.updating.schedule import UpdateSchedule
+from viptwin.service.updating.update import Snapshot
 from viptwin.site.model import Site
 from viptwin.web.backend import (
     Backend,
@@ -35,7 +35,7 @@ from viptwin.web.backend import (
     SiteFile,
     UnknownSensor,
 )
-from viptwin.web.set_aside import SetAsideList, as_shown
+from viptwin.web.rejected import SetAsideList, as_shown
 
 REPORT_WAIT_S = 5.0
 INBOX_WAIT_S = 2.0  # a busy site's inbox may never be empty
@@ -56,14 +56,14 @@ class ServiceBackend(Backend):
         self._pipeline, self._health, self._site_file = pipeline, health, site_file
         self._set_aside = SetAsideList(inbox)
         self._awaited: tuple[Joined | None, float] = None, 0.0
-        self.records = ServiceDesk(archive, schedule)
+        self.records = PreviewingEditor(archive, schedule)
 
     @property
     def site(self) -> Site:
         if snapshot := self._schedule.snapshot:
             return snapshot.joined.site
         with suppress(DamagedError):  # the page must be able to tell of a damaged journal
-            return self._archive.desk.site
+            return self._archive.editor.site
         return self._archive.site
 
     @property
@@ -76,7 +76,7 @@ class ServiceBackend(Backend):
     def report(self) -> Report | None:
         """After an entry it waits for the update, but not for a long replay: the page must stay alive meanwhile."""
         with suppress(DamagedError, UnavailableError):
-            joined = self._archive.desk.joined()
+            joined = self._archive.editor.joined()
             if self._awaited[0] is not joined:
                 self._awaited = joined, time.monotonic() + REPORT_WAIT_S
             while self._schedule.snapshot and not self._is_current() and time.monotonic() < self._awaited[1]:
@@ -116,11 +116,13 @@ class ServiceBackend(Backend):
         return self._archive.change_log.spans_ms()
 
     def raw_readings(self, sensor: str, start_ms: int, end_ms: int) -> Series:
-        return merge(self._archive.counted().read([sensor], start_ms, end_ms)).get(sensor, NO_READINGS)
+        return merge(self._archive.corrected_store().read([sensor], start_ms, end_ms)).get(sensor, NO_READINGS)
 
     def last_readings(self, sensors: Sequence[str]) -> Mapping[str, tuple[int, float]]:
         spans = self.spans()
-        batches = read_since(self._archive.counted(), {name: spans[name][1] for name in sensors if name in spans})
+        batches = read_since(
+            self._archive.corrected_store(), {name: spans[name][1] for name in sensors if name in spans}
+        )
         return {name: (int(time_ms[-1]), float(value[-1])) for name, (time_ms, value) in merge(batches).items()}
 
     def last_topic(self, sensor: str) -> str | None:
@@ -129,7 +131,7 @@ class ServiceBackend(Backend):
     def commissioning(self) -> Commissioning:
         from viptwin.commission.verdicts import commission_store
 
-        return commission_store(self.site, self._archive.counted(), self.spans())
+        return commission_store(self.site, self._archive.corrected_store(), self.spans())
 
     def health(self) -> Health:
         return self._health()
@@ -165,11 +167,11 @@ class ServiceBackend(Backend):
                 time.sleep(0.02)
         wait_for_the_twin(self._archive, is_ready)
         snapshot = self._snapshot()
-        site, store, report = snapshot.joined.site, self._archive.counted(snapshot.joined), snapshot.report
-        return zip_dataset(site, store, report, selection, lambda stage: lambda done, total: go_on())
+        site, store, report = snapshot.joined.site, self._archive.corrected_store(snapshot.joined), snapshot.report
+        return zip_dataset(site, store, report, selection, lambda *_: go_on())
 
     def _is_current(self) -> bool:
-        return self._snapshot().joined is self._archive.desk.joined()
+        return self._snapshot().joined is self._archive.editor.joined()
 
     def _snapshot(self) -> Snapshot:
         if (snapshot := self._schedule.snapshot) is None:

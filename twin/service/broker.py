@@ -2,13 +2,13 @@
 
 from datetime import UTC, datetime, timedelta
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
+from viptwin.common.verdict import Verdict
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt import devices
 from viptwin.ingest.mqtt.embedded.certificates import GivenCertificate, OwnCertificate
 from viptwin.ingest.mqtt.embedded.server import EmbeddedBroker, Network, listen
-from viptwin.ingest.verdict import Verdict
-from viptwin.service.locks import is_serving
+from viptwin.service.storage.locks import is_serving
 from viptwin.site.model import Site
 
 RENEW_WITHIN = timedelta(days=14)

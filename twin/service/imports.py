@@ -1,65 +1,112 @@
-"""Each imported file as a record, by which it can be set aside or replaced. A file that came before is recognised."""
+"""Many readings into the store at once. Each imported file is a record, by which it is recognised or withdrawn."""
 
 import hashlib
+import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import polars as pl
 
+from viptwin.common.database import disk_errors
+from viptwin.common.errors import InputError
+from viptwin.common.progress import Progress, unwatched
 from viptwin.derived.tables import ROLLUPS
 from viptwin.estimate.twin import Twin
-from viptwin.ingest.database import disk_errors
+from viptwin.ingest.files.file_summary import FileSummary
 from viptwin.ingest.files.options import ReadOptions
-from viptwin.ingest.files.receipt import FileReceipt
 from viptwin.ingest.readings import DAY_MS, Readings, part
 from viptwin.ingest.rollup import rollup
-from viptwin.records.answers import EntryError
-from viptwin.records.claims import among_same
-from viptwin.records.copies import stays_withdrawn
-from viptwin.records.inspection_list import InspectionList
+from viptwin.ingest.stores.base import RejectedError, Rejection
+from viptwin.records.entry_files import InspectionList
 from viptwin.records.kinds import ImportEntry, JournalRecord
-from viptwin.service.archive import Archive
-from viptwin.service.locks import is_serving
-from viptwin.service.replay import changed_rollups
+from viptwin.records.provenance import among_same
+from viptwin.records.schemas import EntryError
+from viptwin.records.withdrawals import stays_withdrawn
+from viptwin.service.storage.archive import Archive
+from viptwin.service.storage.locks import is_serving, lock
+from viptwin.service.updating.replay import changed_rollups
+from viptwin.service.updating.update import Updater
+
+log = logging.getLogger(__name__)
+
+
+class PartlyRejectedError(InputError):
+    """Raised once all the other readings are stored."""
+
+
+def load(
+    archive: Archive,
+    batches: Iterable[Readings],
+    progress: Progress = unwatched,
+    write: Callable[[Readings], None] | None = None,
+) -> Counter[str]:
+    """Store the batches, and count each sensor's readings.
+
+    A running service keeps receiving, but its twin waits for the end, so that half an import raises no alert.
+    Without one, the twin is brought up to date here.
+    """
+    data_dir = archive.site.data_dir
+    counts: Counter[str] = Counter()
+    rejected = 0
+    example: Rejection | None = None
+    with ExitStack() as held:
+        if not held.enter_context(lock(data_dir, "update", timeout_s=5)):
+            log.warning("Waiting for another import or update in %s to end.", data_dir)
+            held.enter_context(lock(data_dir, "update"))
+        for readings in batches:
+            try:
+                (write or archive.write)(readings)
+            except RejectedError as error:
+                rejected, example = rejected + len(error.rejections), example or error.rejections[0]
+            counts.update({sensor: len(series.value) for sensor, series in readings.items()})
+        if not is_serving(data_dir):
+            Updater(archive).update(progress)
+    if example:
+        raise PartlyRejectedError(
+            f"The store rejected {rejected:,} of {counts.total():,} readings and took the rest. "
+            f"The first is of sensor {example.sensor!r}: {example.reason}"
+        )
+    return +counts
 
 
 class Imports:
-    """Give `receipts` to `read_files`, and each of its batches to `write`. `replaces` is an earlier import's id."""
+    """Give `summaries` to `read_files`, and each of its batches to `write`. `replaces` is an earlier import's id."""
 
     def __init__(self, archive: Archive, options: ReadOptions, by: str = "", replaces: str | None = None) -> None:
-        self.receipts: list[FileReceipt] = []
+        self.summaries: list[FileSummary] = []
         self.records: dict[Path, str] = {}
         self.continued: dict[Path, set[str]] = {}  # the earlier rounds that a file holds again, beside a new one
         self._archive, self._options, self._by, self._replaces = archive, options, by, replaces
-        self._claims = archive.desk.claims
+        self._provenance = archive.editor.provenance
 
     def write(self, readings: Readings) -> None:
-        receipt = self.receipts[-1]
-        path = receipt.path
-        if path not in self.records and (original := self._original(receipt, readings)):
+        summary = self.summaries[-1]
+        path = summary.path
+        if path not in self.records and (original := self._original(summary, readings)):
             self.records[path] = original
         readings = self._without_earlier_rounds(path, readings)
         if readings:
             if path not in self.records:
-                self.records[path] = self._archive.desk.add_import(self._entry(path))
+                self.records[path] = self._archive.editor.add_import(self._entry(path))
             self._archive.write(readings, record=self.records[path])
 
     def add_inspections(self, listed: InspectionList) -> None:
         try:
-            self.records[listed.path] = self._archive.desk.add_import(self._entry(listed.path), listed.entries)
+            self.records[listed.path] = self._archive.editor.add_import(self._entry(listed.path), listed.entries)
         except EntryError as error:
             raise listed.explain(error) from None
 
     def conflicts(self) -> pl.DataFrame:
         """The rollups of the imported sensors and days in which values conflict, once all is loaded."""
         periods: dict[str, list[tuple[int, int]]] = {}
-        for receipt in self.receipts:
-            for sensor, (first_ms, last_ms, _) in receipt.spans.items():
+        for summary in self.summaries:
+            for sensor, (first_ms, last_ms, _) in summary.spans.items():
                 periods.setdefault(sensor, []).append((first_ms // DAY_MS, last_ms // DAY_MS))
-        archive, wiring = self._archive, Twin(self._archive.desk.site).wiring
+        archive, wiring = self._archive, Twin(self._archive.editor.site).wiring
         rollups: Iterable[pl.DataFrame] = (
-            changed_rollups(archive.counted(), periods, lambda done, total: None)
+            changed_rollups(archive.corrected_store(), periods, unwatched)
             if is_serving(archive.site.data_dir)  # it has not summed them up yet
             else (
                 archive.store.read_table(ROLLUPS, [sensor], first * DAY_MS, (last + 1) * DAY_MS)
@@ -80,23 +127,23 @@ class Imports:
 
     def _earlier(self, readings: Readings) -> Iterator[JournalRecord]:
         """The imports that may share a reading with these, the standing ones first."""
-        near = self._claims.records_near(readings)
-        found = [one for one in self._archive.desk.joined().records if one.id in near and one.entry.kind == "import"]
+        near = self._provenance.records_near(readings)
+        found = [one for one in self._archive.editor.joined().records if one.id in near and one.entry.kind == "import"]
         return iter(sorted(found, key=lambda record: record.withdrawn is not None))
 
-    def _original(self, receipt: FileReceipt, first: Readings) -> str | None:
+    def _original(self, summary: FileSummary, first: Readings) -> str | None:
         """The import that brought these very readings, however the file was named or saved then."""
         store = self._archive.store
         for record in () if self._replaces else self._earlier(first):
             if record.withdrawn and not stays_withdrawn(record, self._by):
                 continue
             counts: Counter[str] = Counter()
-            for batch in receipt.read_again() if self._claims.holds(record.id, first, store) else ():
-                if not self._claims.holds(record.id, batch, store):
+            for batch in summary.read_again() if self._provenance.holds(record.id, first, store) else ():
+                if not self._provenance.holds(record.id, batch, store):
                     break
                 counts.update({sensor: len(series.value) for sensor, series in batch.items()})
             else:
-                if counts == {claimed.sensor: claimed.readings for claimed in self._claims.of([record.id])}:
+                if counts == {claimed.sensor: claimed.readings for claimed in self._provenance.of([record.id])}:
                     return record.id
         return None
 
@@ -112,7 +159,7 @@ class Imports:
         for record in self._earlier(readings):
             if record.id == self.records.get(path) or (record.withdrawn and not stays_withdrawn(record, self._by)):
                 continue
-            if shared := self._claims.continued_by(record.id, readings):
+            if shared := self._provenance.continued_by(record.id, readings):
                 self.continued.setdefault(path, set()).add(record.id)
                 new = {
                     sensor: part(series, ~among_same(series, shared[sensor])) if sensor in shared else series

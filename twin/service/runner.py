@@ -13,25 +13,25 @@ from typing import Self
 import polars as pl
 
 from viptwin.alerts.dispatcher import Dispatcher
+from viptwin.common.database import Database, require_room
+from viptwin.common.errors import DamagedError, InputError, UnavailableError
+from viptwin.common.times import moment
 from viptwin.derived import tables
-from viptwin.ingest.database import Database, require_room
-from viptwin.ingest.epoch import moment
-from viptwin.ingest.errors import DamagedError, InputError, UnavailableError
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt.broker import publish_retained
 from viptwin.ingest.pipeline import Pipeline
 from viptwin.ingest.readings import DAY_MS
 from viptwin.ingest.stores.sqlite import SqliteStore
-from viptwin.service import broker, data_files
-from viptwin.service.archive import Archive
+from viptwin.service import broker
 from viptwin.service.backend import ServiceBackend
-from viptwin.service.folder_watch import FolderWatch
-from viptwin.service.generations import ScheduledBackups
-from viptwin.service.health import PATIENCE_S, Job, PartState, Postponed, Troubles
-from viptwin.service.locks import lock
-from viptwin.service.schedule import UpdateSchedule
-from viptwin.service.scheduler import Scheduler
+from viptwin.service.backups.timing import ScheduledBackups
+from viptwin.service.health import PATIENCE_S, Job, PartState, Postponed, Scheduler, Troubles
 from viptwin.service.site_watch import SiteWatch
+from viptwin.service.storage import data_files
+from viptwin.service.storage.archive import Archive
+from viptwin.service.storage.data_files import FolderWatch
+from viptwin.service.storage.locks import lock
+from viptwin.service.updating.schedule import UpdateSchedule
 from viptwin.site.model import Site
 from viptwin.site.sources import brokers, mqtt_sources
 from viptwin.web.backend import Health, ServiceCheck, SiteFile
@@ -93,7 +93,7 @@ class Service:
         self.schedule = UpdateSchedule(self.archive, self.dispatcher, rebuild=self._rebuild)
         self._followed = site
         with suppress(DamagedError):
-            self._followed = self.archive.desk.site
+            self._followed = self.archive.editor.site
         sources = mqtt_sources(self._followed)
         write = self.archive.write
         self.pipeline = Pipeline(self.inbox, self.archive.store, sources, connections, write, write, self.embedded)
@@ -182,7 +182,7 @@ class Service:
             self._site_watch.look()
             self.site = self.archive.site = self._site_watch.site
         try:
-            site = self.archive.desk.site
+            site = self.archive.editor.site
         except DamagedError:
             raise Postponed from None  # the data folder's watch tells of it
         if site is not self._followed:
@@ -201,7 +201,7 @@ class Service:
         self._folder_watch.look()
         with suppress(UnavailableError), lock(self.site.data_dir, "write", timeout_s=0) as had:
             if had:
-                self.archive.receipts.keep_on_disk()
+                self.archive.loss_check.keep_on_disk()
         self.archive.require_whole_folder()
 
     def _verify_disk(self) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.site.load import files_of, load_site_file
 from viptwin.site.model import Site
 from viptwin.site.services import Mqtt, OtherBroker

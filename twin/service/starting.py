@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from typing import TypeVar
 
 from viptwin.alerts.dispatcher import Dispatcher
+from viptwin.common.errors import DiskError
 from viptwin.ingest import inbox
-from viptwin.ingest.errors import DiskError
 from viptwin.site.model import Site
 
 RETRY_S = 3.0

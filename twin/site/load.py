@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files.options import ReadOptions
 from viptwin.ingest.files.text import decode
 from viptwin.site.checks import find_problems

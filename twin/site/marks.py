@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from hashlib import sha256
 
-from viptwin.site.knowledge import KnowledgeSource
+from viptwin.site.learned import KnowledgeSource
 from viptwin.site.model import Site
 
 MOST_MARKS = 24

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files.formats import open_grids
 from viptwin.ingest.files.grid import Grid, Row
 from viptwin.ingest.files.options import FileFormat

@@ -5,15 +5,15 @@ from itertools import pairwise
 
 from viptwin.ingest.panel_names import ALWAYS, Holder
 from viptwin.ingest.readings import DAY_MS
+from viptwin.site.assignments import assignments
 from viptwin.site.model import Site
 from viptwin.site.roles import sensor_roles
-from viptwin.site.tenures import tenures
 
 
 def panel_names(site: Site) -> dict[str, list[Holder]]:
     """A panel with no va_q_check sensor has its readings kept under its id. An id that is a sensor's stays that."""
     taken = sensor_roles(site).keys() | site.sensors.keys()
-    names, held = {}, tenures(site)
+    names, held = {}, assignments(site)
     for panel in site.panels:
         first = panel.sensors.va_q_check or panel.id
         swapped = [(one.swapped_in, one.sensor) for one in held[panel.id] if one.place == "va_q_check"]

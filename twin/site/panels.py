@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import Field, model_validator
 
 from viptwin.site.joints import Joint
-from viptwin.site.knowledge_file import Learned
+from viptwin.site.learned import Learned
 from viptwin.site.section import Id, NotNegative, Positive, Section
 
 Role = Literal["heat_flux", "t_inner", "t_outer", "rh_inner", "rh_outer", "rfid_pressure", "va_q_check"]

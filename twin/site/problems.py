@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from viptwin.ingest.files.spelling import nearest, suggest
+from viptwin.common.spelling import nearest, suggest
 
 Key = tuple[str | int, ...]
 

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from viptwin.ingest.hosts import is_loopback
+from viptwin.common.hosts import is_loopback
 from viptwin.ingest.mqtt.login import dial_url
 from viptwin.site.section import Id, NotNegative, Positive, Section
 

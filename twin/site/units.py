@@ -1,6 +1,6 @@
 """What each sensor role measures, and in which units."""
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files.units import DEFAULT_UNITS, UNITS, Quantity, Unit, find_unit
 from viptwin.site.panels import Role
 

@@ -14,8 +14,8 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from viptwin.ingest.errors import InputError
-from viptwin.ingest.hosts import is_loopback
+from viptwin.common.errors import InputError
+from viptwin.common.hosts import is_loopback
 
 TOKEN_VARIABLE = "VIPTWIN_WEB_TOKEN"
 READ_TOKEN_VARIABLE = "VIPTWIN_WEB_READ_TOKEN"

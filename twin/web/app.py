@@ -12,7 +12,7 @@ from fastapi.responses import FileResponse, JSONResponse, RedirectResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
-from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.web.access import READ_TOKEN_VARIABLE, TOKEN_VARIABLE, Guard, check_token
 from viptwin.web.backend import Backend
 from viptwin.web.routes import alerts, annual, batches, health, page, panels, readings, records, sensors

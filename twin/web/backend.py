@@ -16,8 +16,8 @@ from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.commission.results import Commissioning
 from viptwin.export.selection import Selection
 from viptwin.ingest.readings import Series, Values
-from viptwin.records.answers import Preview, RecordItem, UnderstoodFile
 from viptwin.records.kinds import Enterable, Signed
+from viptwin.records.schemas import Preview, RecordItem, UnderstoodFile
 from viptwin.report import Report, YearFailures
 from viptwin.site.model import Site
 from viptwin.site.sensors import Files
@@ -95,7 +95,7 @@ class Dataset(Protocol):
     def close(self) -> None: ...
 
 
-class RecordDesk(Protocol):
+class RecordEditor(Protocol):
     """A wrong entry raises EntryError, and an unknown id NoSuchRecordError."""
 
     @property
@@ -118,7 +118,7 @@ class RecordDesk(Protocol):
 
 
 class Backend(Protocol):
-    records: RecordDesk
+    records: RecordEditor
 
     @property
     def site(self) -> Site:

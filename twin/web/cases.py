@@ -7,7 +7,7 @@ from fastapi import HTTPException
 from viptwin.alerts.closing import outcomes_for
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.alerts.record import BY_THE_WALL_CLOCK, AlertRecord
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.errors import UnavailableError
 from viptwin.report import Alert
 from viptwin.web.fleet import FleetView
 from viptwin.web.schemas import AlertCase, AlertItem

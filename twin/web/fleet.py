@@ -14,11 +14,11 @@ from viptwin.alerts.wording import Describer
 from viptwin.building.resistance import assembly_sensors
 from viptwin.building.results import Building
 from viptwin.report import STATUSES, Alert, PanelReport, Report, SensorReport, Status, YearFailures, worst_first
+from viptwin.site.assignments import Assignment, assignments, panels_by_sensor
 from viptwin.site.hand_readings import PRESSURE_ROLES
 from viptwin.site.model import Site
 from viptwin.site.panels import Panel, Role
 from viptwin.site.roles import sensor_roles
-from viptwin.site.tenures import Tenure, panels_by_sensor, tenures
 from viptwin.web.schemas import PanelItem
 from viptwin.web.search import PanelSearch, natural
 
@@ -234,11 +234,11 @@ class FleetView:
         return sensor_roles(self.site)
 
     def sensors_of(self, panel: Panel) -> set[str]:
-        return {one.sensor for one in self.tenures[panel.id]}
+        return {one.sensor for one in self.assignments[panel.id]}
 
     @cached_property
-    def tenures(self) -> dict[str, list[Tenure]]:
-        return tenures(self.site)
+    def assignments(self) -> dict[str, list[Assignment]]:
+        return assignments(self.site)
 
     @cached_property
     def panels_by_sensor(self) -> dict[str, list[str]]:

@@ -8,9 +8,9 @@ from datetime import UTC, date, datetime, time
 import numpy as np
 import polars as pl
 
+from viptwin.common.errors import UnavailableError
+from viptwin.common.times import day_of, moment
 from viptwin.ingest.decoders.sources import Origin
-from viptwin.ingest.epoch import day_of, moment
-from viptwin.ingest.errors import UnavailableError
 from viptwin.ingest.readings import DAY_MS
 from viptwin.ingest.spikes import SURE_CODES, is_thermometer_code
 from viptwin.report import SensorReport

@@ -5,7 +5,7 @@ import threading
 
 import uvicorn
 
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.errors import UnavailableError
 from viptwin.web.access import READ_TOKEN_VARIABLE, from_environment, token_for
 from viptwin.web.app import create_app
 from viptwin.web.backend import Backend

@@ -11,7 +11,7 @@ from viptwin.building.figures import building_figures
 from viptwin.building.resistance import assembly_sensors, period
 from viptwin.building.results import Building
 from viptwin.commission.results import Commissioning
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.errors import UnavailableError
 from viptwin.site.panels import Panel
 from viptwin.web.backend import Backend, Health
 from viptwin.web.cases import Cases
@@ -75,7 +75,7 @@ class PageSource:
         if fleet.figures:
             return fleet.figures
         site, days, climate = fleet.site, period(fleet.report), self.backend.climate(list(fleet.panels))
-        plated = [panel for panel, own in fleet.tenures.items() if any(one.place == "heat_flux" for one in own)]
+        plated = [panel for panel, own in fleet.assignments.items() if any(one.place == "heat_flux" for one in own)]
         sensors = sorted({sensor for assembly in site.assemblies for sensor in assembly_sensors(assembly)})
         try:
             measurements = self.backend.measurements(plated, *days) if days and plated else None

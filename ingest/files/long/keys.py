@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 from functools import cache
 
-from viptwin.ingest.files import headings as words
+from viptwin.ingest.files import keywords as words
+from viptwin.ingest.files.columns import Column
 from viptwin.ingest.files.grid import Grid
-from viptwin.ingest.files.header import Column
-from viptwin.ingest.files.headings import is_a
+from viptwin.ingest.files.keywords import is_a
 from viptwin.ingest.files.layout import Layout
 from viptwin.ingest.files.long.survey import Survey
 from viptwin.ingest.files.numbers import parse_number

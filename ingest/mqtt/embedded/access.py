@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from paho.mqtt.client import topic_matches_sub
 
-from viptwin.ingest.errors import UnavailableError
+from viptwin.common.errors import UnavailableError
 from viptwin.ingest.mqtt.devices import Devices, Login
 
 FRESH_S = 0.02  # how long a removed login can go unnoticed

@@ -21,8 +21,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding, PrivateFormat
 
-from viptwin.ingest.database import disk_errors
-from viptwin.ingest.errors import InputError
+from viptwin.common.database import disk_errors
+from viptwin.common.errors import InputError
 from viptwin.ingest.mqtt.devices import Authority, Devices
 
 CA_FILE_NAME = "broker-ca.pem"

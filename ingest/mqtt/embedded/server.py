@@ -15,8 +15,9 @@ from pathlib import Path
 
 from paho.mqtt.matcher import MQTTMatcher
 
+from viptwin.common.errors import UnavailableError
+from viptwin.common.jobs import PartStatus, Worker
 from viptwin.ingest import limits
-from viptwin.ingest.errors import UnavailableError
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt.devices import Devices
 from viptwin.ingest.mqtt.embedded.access import Access
@@ -26,7 +27,6 @@ from viptwin.ingest.mqtt.embedded.group_commit import Answers, GroupCommit
 from viptwin.ingest.mqtt.embedded.packets import Publication
 from viptwin.ingest.mqtt.embedded.sessions import Sessions
 from viptwin.ingest.mqtt.login import dial_url
-from viptwin.ingest.worker import PartStatus, Worker
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ import openpyxl
 import pytest
 
 from tests.ingest.files.samples import iso, write
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files import makers
 from viptwin.ingest.files.reader import describe_files, read_files
 from viptwin.ingest.readings import merge

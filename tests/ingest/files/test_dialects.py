@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from tests.ingest.files.samples import SENSORS, read, write
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files.options import ColumnSource
 
 PLAIN = "time,q,ti\n2024-01-15 10:00,-4.5,20\n2024-01-15 11:00,1013.25,25\n"

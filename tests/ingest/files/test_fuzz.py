@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from tests.ingest.files.samples import SENSORS, read, write
 from tests.ingest.files.test_cases import CASES
 from tests.ingest.files.test_dialects import DIALECTS
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files import delimited
 from viptwin.ingest.files.options import ReadOptions
 from viptwin.ingest.files.reader import describe_files, read_files

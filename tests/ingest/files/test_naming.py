@@ -3,7 +3,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from tests.ingest.files.samples import SENSORS, iso, read, write
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.files.options import ColumnSource, KnownSensor, ReadOptions
 from viptwin.ingest.files.reader import describe_files, read_columns, read_files
 from viptwin.ingest.files.rollups import rollup_files
@@ -11,7 +11,7 @@ from viptwin.ingest.files.units import find_unit
 from viptwin.ingest.readings import merge
 from viptwin.ingest.rollup import rollup
 from viptwin.ingest.stores.opening import open_store
-from viptwin.research.wall_file import wall_record
+from viptwin.research.uvalue.wall_file import wall_record
 
 START_MS = 1_705_276_800_000
 
@@ -125,7 +125,7 @@ def test_rollups_straight_from_files_equal_those_of_the_merged_readings(tmp_path
     ]
     options, steps = ReadOptions(sensors=SENSORS), []
     known = {sensor: series for sensor, series in merge(read_files(paths, options)).items() if sensor in SENSORS}
-    found = rollup_files(paths, options, SENSORS, progress=lambda done, total: steps.append(done / total))
+    found = rollup_files(paths, options, SENSORS, progress=lambda _, done, total: steps.append(done / total))
     assert_frame_equal(found.sort("sensor", "day"), rollup(known), check_exact=True)
     assert steps == sorted(steps)
     assert steps[-1] == 1
@@ -167,10 +167,10 @@ def test_a_thermometers_codes_are_no_measurements_without_a_site(tmp_path):
     assert "ti 8 20 21 °C, assumed and 6 error code(s)" in " ".join(text.split())
 
 
-def test_receipts_say_what_each_file_gave(tmp_path):
-    paths, receipts = [hourly(tmp_path, "a.csv", "ti", 20, range(3)), hourly(tmp_path, "b.csv", "q", 4, [5])], []
-    merge(read_files(paths, ReadOptions(sensors=SENSORS), receipts=receipts))
-    assert [(receipt.path, receipt.spans) for receipt in receipts] == [
+def test_summaries_say_what_each_file_gave(tmp_path):
+    paths, summaries = [hourly(tmp_path, "a.csv", "ti", 20, range(3)), hourly(tmp_path, "b.csv", "q", 4, [5])], []
+    merge(read_files(paths, ReadOptions(sensors=SENSORS), summaries=summaries))
+    assert [(summary.path, summary.spans) for summary in summaries] == [
         (paths[0], {"ti": (START_MS, START_MS + 2 * 3_600_000, 3)}),
         (paths[1], {"q": (START_MS + 5 * 3_600_000, START_MS + 5 * 3_600_000, 1)}),
     ]

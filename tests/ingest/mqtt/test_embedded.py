@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5, MQTTv311
 
 from tests.servers import free_port, program, wait_for
+from viptwin.common.errors import DiskError, InputError, UnavailableError
 from viptwin.ingest import limits
-from viptwin.ingest.errors import DiskError, InputError, UnavailableError
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt.devices import Devices
 from viptwin.ingest.mqtt.embedded import packets, server

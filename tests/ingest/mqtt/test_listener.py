@@ -11,7 +11,7 @@ import pytest
 from tests.ingest.live import TOPIC, expected, is_running, listeners, numbered, running
 from tests.ingest.samples import stored
 from tests.servers import wait_for
-from viptwin.ingest.errors import DiskError
+from viptwin.common.errors import DiskError
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt import receiver
 from viptwin.ingest.mqtt.broker import Broker

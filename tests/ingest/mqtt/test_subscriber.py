@@ -11,8 +11,8 @@ import trustme
 from tests.ingest.live import TOPIC, expected, listeners, numbered, running
 from tests.ingest.samples import T0, stored
 from tests.servers import Mosquitto, free_port, program, wait_for
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.ingest.decoders.sources import Source, SourceMap
-from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.ingest.mqtt.broker import Broker, probe, publish_retained
 from viptwin.ingest.stores.base import InfluxSettings
 

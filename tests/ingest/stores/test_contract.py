@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 from tests.ingest.samples import AWKWARD, T0, series, stored
 from tests.ingest.stores.influxdb2_answers import TOKEN
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.readings import DAY_MS, Series
 from viptwin.ingest.stores import batches
 from viptwin.ingest.stores.base import InfluxSettings, RejectedError, Table

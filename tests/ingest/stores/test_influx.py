@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.ingest.samples import T0, series, stored
 from tests.ingest.stores.influxdb2_answers import BUCKET_TOKEN, ORG, READ_TOKEN, TOKEN
 from tests.servers import InfluxDB, free_port
-from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.ingest.readings import DAY_MS
 from viptwin.ingest.stores.base import InfluxSettings, RejectedError, Table
 from viptwin.ingest.stores.influx import InfluxStore

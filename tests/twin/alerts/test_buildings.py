@@ -7,7 +7,7 @@ import pytest
 from tests.twin.alerts.receivers import Webhook
 from tests.twin.alerts.rig import START, alert
 from viptwin.alerts.verdict import verdict
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 
 BUILDINGS = ["school", "pool", "depot"]  # of N-01, N-02 and N-03
 

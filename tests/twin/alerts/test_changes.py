@@ -9,7 +9,7 @@ import pytest
 
 from tests.twin.alerts.rig import START, alert
 from viptwin.alerts.outbox import FILE_NAME, FORMAT
-from viptwin.estimate.health.book import note
+from viptwin.estimate.health.alert_state import note
 from viptwin.estimate.health.wording import sentence
 
 DAY = timedelta(days=1)

@@ -13,7 +13,7 @@ from tests.twin.alerts.receivers import MailServer, Webhook
 from tests.twin.alerts.rig import ODD_PANEL, START, alert
 from viptwin.alerts.outbox import FILE_NAME
 from viptwin.alerts.verdict import verdict
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.mqtt.broker import Broker, publish_retained
 
 

@@ -102,7 +102,7 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(monkeypatch):
         monkeypatch.setattr(sys, "stderr", io.StringIO())
         sys.stderr.isatty = lambda answer=is_terminal: answer
         with progress.Bars() as bars:
-            bars("Reading")(1, 4)
+            bars("Reading", 1, 4)
         assert expected in sys.stderr.getvalue()
 
 

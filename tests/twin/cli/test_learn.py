@@ -8,8 +8,8 @@ import pytest
 from click.testing import CliRunner
 
 from viptwin.cli import cli
+from viptwin.common.errors import InputError
 from viptwin.estimate.twin import Twin
-from viptwin.ingest.errors import InputError
 from viptwin.service.site_watch import SiteWatch
 from viptwin.site.load import files_of, load_site_file
 

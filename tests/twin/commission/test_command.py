@@ -5,7 +5,7 @@ import tomli_w
 
 from tests.twin.commission.wall import CASES, faces, readings_of, site_of
 from tests.twin.service.running import viptwin
-from viptwin.service.frames import long_frame
+from viptwin.ingest.frames import long_frame
 
 
 def test_files_and_the_store_give_the_same_verdicts(tmp_path):

@@ -162,7 +162,7 @@ def test_alerts_are_causal(wall):
     state = wall.twin.start()
     for alert in wall.report.alerts:
         state, _ = wall.twin.advance(state, wall.rollups, until=alert.raised.date(), record=False)
-        assert alert.id in {known.id for known in state.book.all()}
+        assert alert.id in {known.id for known in state.alert_state.all()}
         assert state.as_of == alert.raised
 
 

@@ -6,6 +6,7 @@ from scipy.optimize import least_squares
 
 from tests.twin.estimate.sites import add_tagged, one_round, random_site
 from tests.twin.estimate.wall import TYPES, Wall, on
+from viptwin.common.errors import UnavailableError
 from viptwin.estimate.fit import descent, iteration
 from viptwin.estimate.fit.film import FilmBelief
 from viptwin.estimate.fit.hierarchy import ByLevel, Hierarchy, Newton
@@ -13,7 +14,6 @@ from viptwin.estimate.fit.likelihood import Likelihood
 from viptwin.estimate.fit.posterior import fit_panels
 from viptwin.estimate.fit.whitening import whiten
 from viptwin.estimate.forecast.draws import Forecaster
-from viptwin.ingest.errors import UnavailableError
 
 
 def life(wall, names=None):

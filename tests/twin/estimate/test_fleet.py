@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 from tests.twin.estimate.wall import TYPES, Wall, holds, on, width
+from viptwin.common.errors import InputError
 from viptwin.estimate.backtest import backtest
 from viptwin.estimate.state import TwinState
 from viptwin.estimate.twin import Twin
-from viptwin.ingest.errors import InputError
 from viptwin.ingest.rollup import ROLLUP_SCHEMA
 from viptwin.site.model import Site
 

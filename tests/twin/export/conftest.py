@@ -4,8 +4,8 @@ from click.testing import CliRunner
 from tests.twin.export.building import SITE, readings
 from viptwin.cli import cli
 from viptwin.records.load import load_site
-from viptwin.service.archive import Archive
-from viptwin.service.loading import load
+from viptwin.service.imports import load
+from viptwin.service.storage.archive import Archive
 
 
 @pytest.fixture(scope="session")

@@ -13,9 +13,9 @@ from polars.testing import assert_frame_equal
 
 import viptwin
 from tests.twin.export.building import FORMULA_PANEL, START_MS
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.export.package import write_dataset, zip_dataset
 from viptwin.export.selection import Selection
-from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.ingest.readings import Series
 from viptwin.ingest.stores.sqlite import SqliteStore
 from viptwin.service.current import open_site

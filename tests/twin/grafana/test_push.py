@@ -8,8 +8,8 @@ from tests.servers import InfluxDB, free_port
 from tests.twin.grafana.fake_grafana import TOKEN, FakeGrafana
 from tests.twin.grafana.queries import columns
 from viptwin.cli import cli
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.grafana.push import push, verdict
-from viptwin.ingest.errors import InputError, UnavailableError
 from viptwin.site.model import Site
 
 STORE = {"bucket": "walls"}

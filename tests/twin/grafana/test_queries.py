@@ -24,10 +24,10 @@ from viptwin.ingest.stores.base import InfluxSettings
 from viptwin.ingest.stores.influx import InfluxStore
 from viptwin.ingest.stores.line_protocol import encode_text
 from viptwin.records.load import load_site
-from viptwin.service.archive import Archive
-from viptwin.service.loading import load
+from viptwin.service.imports import load
 from viptwin.service.runner import Service
-from viptwin.service.update import Updater
+from viptwin.service.storage.archive import Archive
+from viptwin.service.updating.update import Updater
 
 ODD_ID = """=N/0.7 'a' "b", (c|d)*\\"""
 WIDGETS = [(board, widget) for board in dashboards() for widget in board["panels"]]

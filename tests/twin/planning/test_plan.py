@@ -8,8 +8,8 @@ from click.testing import CliRunner
 
 from tests.twin.estimate.wall import START, TYPES, Wall, width
 from viptwin.cli import cli
+from viptwin.common.errors import InputError
 from viptwin.estimate.inputs.fleet import compile_fleet
-from viptwin.ingest.errors import InputError
 from viptwin.planning import plan as planning
 from viptwin.planning.placement import best_first
 from viptwin.planning.plan import plan

@@ -2,8 +2,8 @@ import pytest
 
 from tests.twin.records.hall import SITE, logged
 from viptwin import load_site
-from viptwin.service.archive import Archive
-from viptwin.service.loading import load
+from viptwin.service.imports import load
+from viptwin.service.storage.archive import Archive
 
 
 @pytest.fixture

@@ -7,12 +7,12 @@ import pytest
 import viptwin
 from tests.twin.records.hall import ANNA, document, hourly, pressure, statuses, values
 from tests.twin.records.test_counting import run
+from viptwin.common.errors import InputError
 from viptwin.derived import tables
-from viptwin.ingest.errors import InputError
-from viptwin.records.changes import compare
 from viptwin.service.current import current_report, report_on
-from viptwin.service.site_twin import SiteTwin
-from viptwin.service.update import Updater
+from viptwin.service.preview import compare
+from viptwin.service.updating.replay import SiteTwin
+from viptwin.service.updating.update import Updater
 
 GOOD, BAD, FIXED = "2024-02-09 10:00:20,tag,2.1", "2024-02-09 10:04:30,C,950", "2024-02-09 10:04:30,C,2.5"
 LATER = "2024-02-10 09:00:00,SN2,2.2"
@@ -28,7 +28,7 @@ def imported(archive, site_file):
 
 
 def imports(archive):
-    return [item.id for item in reversed(archive.desk.items()) if item.kind == "import"]
+    return [item.id for item in reversed(archive.editor.items()) if item.kind == "import"]
 
 
 def open_alerts(archive):
@@ -57,7 +57,7 @@ def test_contradicting_pressures_are_shown_everywhere_and_neither_counts(archive
     assert viptwin.dataset(site_file, "rollups", panels="C").select("mean", "conflicts").rows() == [(None, 2)]
     assert archive.store.read_table(tables.MEASUREMENTS, ["C"]).is_empty()
 
-    archive.desk.add([pressure("C", 2.4, "2024-02-11")])
+    archive.editor.add([pressure("C", 2.4, "2024-02-11")])
     assert open_alerts(archive) == []
     assert document(viptwin.analyse(site_file, site_file.parent / "round.csv")) == document(current_report(archive))
 
@@ -66,18 +66,18 @@ def test_a_conflict_between_two_ways_in_ends_as_a_rebuild_does_and_a_correction_
     updater = Updater(hall)
     hall.write({"tag": hourly([2.0], first_hour=34), "ti": hourly([60], first_hour=5)})
     updater.update()
-    (slip,) = hall.desk.add([pressure("A", 3, "2024-01-02")])
+    (slip,) = hall.editor.add([pressure("A", 3, "2024-01-02")])
     report = updater.update().report
     assert {sensor.id: sensor.conflicts for sensor in report.sensors} == {"tag": 2, "ti": 2, "to": 0}
     assert [(alert.sensors, alert.confidence) for alert in report.alerts] == [(["tag"], "confirmed")]
     assert document(updater.update(rebuild=True).report) == document(report)
 
-    trial = hall.desk.trial([pressure("A", 2.04, "2024-01-02")])
+    trial = hall.editor.trial([pressure("A", 2.04, "2024-01-02")])
     after = report_on(hall, trial.after, SiteTwin(trial.after.site))
     assert [(one.fate, one.corrects) for one in compare(report, after, trial).readings] == [("doubted", slip.id)]
-    hall.desk.add([pressure("A", 2.04, "2024-01-02", replaces=slip.id)])
+    hall.editor.add([pressure("A", 2.04, "2024-01-02", replaces=slip.id)])
     assert (updater.update().report.alerts, values(hall.counted(), "tag")) == ([], [2.04])
-    hall.desk.reinstate(slip.id, ANNA)
+    hall.editor.reinstate(slip.id, ANNA)
     assert document(updater.update().report) == document(report)
 
 
@@ -94,7 +94,7 @@ def test_a_corrected_file_replaces_its_import_until_that_is_reinstated(archive, 
         imported("round.csv", GOOD, FIXED, options=["--replaces", "other.csv"])
     for _ in range(2):
         assert f"--reinstate {wrong}" in imported("round.csv", GOOD, FIXED, options=["--replaces", "round.csv"])
-    assert (open_alerts(archive), values(archive.counted(), "tag"), values(archive.counted(), "C")) == (
+    assert (open_alerts(archive), values(archive.corrected_store(), "tag"), values(archive.corrected_store(), "C")) == (
         [],
         [2.1],
         [2.5],
@@ -107,7 +107,7 @@ def test_a_corrected_file_keeps_the_rows_that_it_shares_with_the_one_withdrawn_l
     imported("anna.csv", GOOD, BAD)
     assert f"--withdraw {imports(archive)[0]}" in imported("ben.csv", GOOD, FIXED, LATER)
     assert "(ben.csv) has too still count" in run("records", site_file, "--withdraw", imports(archive)[0]).stdout
-    assert (open_alerts(archive), values(archive.counted(), "tag")) == ([], [2.1])
+    assert (open_alerts(archive), values(archive.corrected_store(), "tag")) == ([], [2.1])
 
 
 @pytest.mark.parametrize(
@@ -117,32 +117,32 @@ def test_a_second_persons_copy_goes_with_the_first_import(archive, imported, row
     imported("anna.csv", GOOD, BAD)
     (first,) = imports(archive)
     assert f"import {first} (anna.csv by anna" in imported("ben.csv", *rows)
-    assert (len(imports(archive)), archive.desk.items([first])[0].readings) == (1 + (LATER in rows), 2)
+    assert (len(imports(archive)), archive.editor.items([first])[0].readings) == (1 + (LATER in rows), 2)
     assert open_alerts(archive) == [("C", "vented")]
-    archive.desk.withdraw(first, ANNA)
+    archive.editor.withdraw(first, ANNA)
     imported("cleo.csv", *rows)
-    assert (open_alerts(archive), values(archive.counted(), "SN2")) == ([], [2.2] * (LATER in rows))
+    assert (open_alerts(archive), values(archive.corrected_store(), "SN2")) == ([], [2.2] * (LATER in rows))
 
 
 def test_a_second_persons_upload_is_the_first_ones_record(archive):
-    first, second = (archive.desk.add([by_hand(BAD, by=name, note=name)]) for name in ("Anna", "Ben"))
-    assert first == second == archive.desk.items()
-    archive.desk.withdraw(first[0].id, ANNA)
-    assert archive.desk.add([by_hand("2024-02-09 10:04:00,C,950", by="Cleo")])[0].withdrawn
+    first, second = (archive.editor.add([by_hand(BAD, by=name, note=name)]) for name in ("Anna", "Ben"))
+    assert first == second == archive.editor.items()
+    archive.editor.withdraw(first[0].id, ANNA)
+    assert archive.editor.add([by_hand("2024-02-09 10:04:00,C,950", by="Cleo")])[0].withdrawn
     assert open_alerts(archive) == []
-    assert not archive.desk.add([by_hand(BAD, by="Anna")])[0].withdrawn
+    assert not archive.editor.add([by_hand(BAD, by="Anna")])[0].withdrawn
 
 
 @pytest.mark.parametrize("kind", ["import", "pressure"])
 def test_a_file_that_came_by_import_and_by_the_page_is_withdrawn_by_either_record(archive, imported, kind):
-    archive.desk.add([by_hand(GOOD, by="Ben"), by_hand(BAD, by="Ben")])
+    archive.editor.add([by_hand(GOOD, by="Ben"), by_hand(BAD, by="Ben")])
     imported("anna.csv", GOOD, BAD)
-    id = next(item.id for item in archive.desk.items() if item.kind == kind)
+    id = next(item.id for item in archive.editor.items() if item.kind == kind)
     assert open_alerts(archive) == [("C", "vented")]
-    archive.desk.withdraw(id, ANNA)
+    archive.editor.withdraw(id, ANNA)
     assert (open_alerts(archive), values(archive.store, "C")) == ([], [950])
-    archive.desk.reinstate(id, ANNA)
-    assert (statuses(current_report(archive))["C"], any(item.withdrawn for item in archive.desk.items())) == (
+    archive.editor.reinstate(id, ANNA)
+    assert (statuses(current_report(archive))["C"], any(item.withdrawn for item in archive.editor.items())) == (
         "vented",
         False,
     )
@@ -153,10 +153,10 @@ def test_a_list_of_inspections_is_recognised_and_its_correction_outlasts_it(arch
         rows = f"Date,Panel,Method,Result\n2024-01-20,B,lift-off,2.5\n2024-01-20,C,lift-off,{mbar}\n"
         (path := site_file.parent / name).write_text(rows)
         run("import", site_file, path, "--by", name)
-        return [one.pressure_mbar for one in archive.desk.site.inspections]
+        return [one.pressure_mbar for one in archive.editor.site.inspections]
 
     assert imported("anna.csv", 90) == imported("ben.csv", 90) == [2.5, 90]
     assert imported("cleo.csv", 3) == [2.5, 90, 3]
     wrong, _ = imports(archive)
-    archive.desk.withdraw(wrong, ANNA)
-    assert [one.pressure_mbar for one in archive.desk.site.inspections] == [2.5, 3]
+    archive.editor.withdraw(wrong, ANNA)
+    assert [one.pressure_mbar for one in archive.editor.site.inspections] == [2.5, 3]

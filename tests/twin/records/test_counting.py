@@ -11,15 +11,15 @@ from polars.testing import assert_frame_equal
 import viptwin
 from tests.twin.records.hall import ANNA, document, entry, hourly, pressure, statuses, values
 from viptwin.cli import cli
+from viptwin.common.errors import DamagedError, InputError
 from viptwin.derived import tables
 from viptwin.estimate.twin import Twin
-from viptwin.ingest.errors import DamagedError, InputError
 from viptwin.records import journal
 from viptwin.records.kinds import ImportEntry
-from viptwin.service.archive import Archive
 from viptwin.service.current import current_report, report_on
-from viptwin.service.site_twin import SiteTwin
-from viptwin.service.update import Updater
+from viptwin.service.storage.archive import Archive
+from viptwin.service.updating.replay import SiteTwin
+from viptwin.service.updating.update import Updater
 
 
 def run(*arguments):
@@ -47,34 +47,34 @@ def test_late_records_replay_only_from_their_day_and_end_as_a_rebuild_does(hall,
     monkeypatch.setattr(
         Twin, "advance", lambda twin, state, *a, **k: starts.append(state.day) or advance(twin, state, *a, **k)
     )
-    added = hall.desk.add([entry("note", note="Painted")])
+    added = hall.editor.add([entry("note", note="Painted")])
     assert (updater.update().report is not first.report, starts) == (True, [])
 
-    added += hall.desk.add([pressure("C", 950, "2024-02-05"), pressure("C", 960, "2024-02-12")])
+    added += hall.editor.add([pressure("C", 950, "2024-02-05"), pressure("C", 960, "2024-02-12")])
     present = updater.update()
     assert (statuses(present.report)["C"], present.model.twin) == ("vented", first.model.twin)
-    added += hall.desk.add(
+    added += hall.editor.add(
         [
             entry("exclusion", start="2024-02-04", end="2024-02-06", panel="A"),
             entry("recalibration", sensor="to", date="2024-02-07", offset=1),
             entry("inspection", panel="B", date="2024-02-08", method="lift-off", pressure_mbar=3),
         ]
     )
-    previewed = report_on(hall, hall.desk.joined(), SiteTwin(hall.desk.site))
+    previewed = report_on(hall, hall.editor.joined(), SiteTwin(hall.editor.site))
     updated = state_of(hall, updater.update().report)
     assert min(starts) > date(2024, 1, 15)
     assert document(previewed) == updated[0]
     assert_same(updated, state_of(hall, updater.update(rebuild=True).report))
 
     for record in added:
-        hall.desk.withdraw(record.id, ANNA)
-    assert document(report_on(hall, hall.desk.joined(), SiteTwin(hall.desk.site))) == untouched[0]
+        hall.editor.withdraw(record.id, ANNA)
+    assert document(report_on(hall, hall.editor.joined(), SiteTwin(hall.editor.site))) == untouched[0]
     assert_same(state_of(hall, updater.update().report), untouched)
 
 
 def test_a_replacement_and_an_inspection_count_though_the_readings_end_before_them(hall):
     look = entry("inspection", panel="B", date="2024-02-20", method="lift-off", pressure_mbar=3)
-    hall.desk.add([look, entry("replacement", panel="A", date="2024-03-01")])
+    hall.editor.add([look, entry("replacement", panel="A", date="2024-03-01")])
     report = current_report(hall)
     assert (statuses(report)["A"], statuses(report)["A.2"]) == ("removed", "unmeasured")
     assert not [alert for alert in report.alerts if alert.kind == "sensor"]
@@ -82,18 +82,20 @@ def test_a_replacement_and_an_inspection_count_though_the_readings_end_before_th
 
 
 def test_a_site_without_a_logger_has_its_history_in_the_store_until_that_is_withdrawn(archive):
-    (look,) = archive.desk.add([entry("inspection", panel="B", date="2024-02-20", method="lift-off", pressure_mbar=3)])
+    (look,) = archive.editor.add(
+        [entry("inspection", panel="B", date="2024-02-20", method="lift-off", pressure_mbar=3)]
+    )
     updater = Updater(archive)
     updater.update()
     assert archive.store.read_table(tables.ESTIMATES, ["B"])["day"].to_list() == [date(2024, 2, 20)]
-    archive.desk.withdraw(look.id, ANNA)
+    archive.editor.withdraw(look.id, ANNA)
     updater.update()
     assert archive.store.read_table(tables.ESTIMATES).is_empty()
 
 
 def test_an_import_is_set_aside_without_the_readings_that_came_another_way(archive):
     def imported(name, readings):
-        id = archive.desk.add_import(ImportEntry(file=name, fingerprint=name))
+        id = archive.editor.add_import(ImportEntry(file=name, fingerprint=name))
         archive.write(readings, record=id)
         return id
 
@@ -102,13 +104,13 @@ def test_an_import_is_set_aside_without_the_readings_that_came_another_way(archi
     archive.write({"ti": hourly([70], first_hour=1)})
     imported("right", {"ti": hourly([71, 22], first_hour=2)})
     archive.write({"renamed": hourly([20, 70, 71, 72, 73])}, copy_of="ti")
-    archive.desk.withdraw(wrong, ANNA)
-    assert values(archive.counted(), "renamed") == [20, 70, 71]
-    assert values(archive.counted(), "ti") == [20, 70, 71, 22]
-    assert archive.counted().sensors() == ["renamed", "ti"]
+    archive.editor.withdraw(wrong, ANNA)
+    assert values(archive.corrected_store(), "renamed") == [20, 70, 71]
+    assert values(archive.corrected_store(), "ti") == [20, 70, 71, 22]
+    assert archive.corrected_store().sensors() == ["renamed", "ti"]
     assert next(archive.store.read(["ti"], losers=True))["ti"].value.tolist() == [20, 70, 71, 22, 72, 73]
-    archive.desk.reinstate(wrong, ANNA)
-    assert values(archive.counted(), "ti") == [20, 70, 71, 73]
+    archive.editor.reinstate(wrong, ANNA)
+    assert values(archive.corrected_store(), "ti") == [20, 70, 71, 73]
 
 
 def test_the_commands_import_logger_files_and_inspections_and_set_them_aside(hall, site_file, tmp_path):
@@ -120,14 +122,14 @@ def test_the_commands_import_logger_files_and_inspections_and_set_them_aside(hal
     looks.write_text(rows.format("Z"))
     with pytest.raises(InputError, match=r"looks\.csv, row 3: panel: "):
         run("import", site_file, late, looks)
-    assert hall.desk.items() == []
+    assert hall.editor.items() == []
 
     looks.write_text(rows.format("C"))
     for _ in range(2):
         answer = run("import", site_file, late, looks, "--by", "Anna")
     inspections = [(one.panel, one.pressure_mbar, one.finding) for one in viptwin.load_site(site_file).inspections]
     assert inspections == [("B", 2.5, None), ("C", None, "intact")]
-    imports = [item for item in hall.desk.items() if item.kind == "import"]
+    imports = [item for item in hall.editor.items() if item.kind == "import"]
     assert [(item.by, item.id in answer.stderr) for item in imports] == [("Anna", True)] * 2
     assert document(current_report(hall)) != before
     for item in imports:
@@ -143,13 +145,13 @@ def test_a_pressure_from_before_the_journal_can_be_withdrawn(site_file):
         archive.write({"tag": by_hand})
     (site_file.parent / "data" / journal.FILE_NAME).unlink()
     with Archive(viptwin.load_site(site_file)) as archive:
-        archive.write({"SN2": hourly([5])}, record=archive.desk.add_import(ImportEntry(file="new", fingerprint="")))
+        archive.write({"SN2": hourly([5])}, record=archive.editor.add_import(ImportEntry(file="new", fingerprint="")))
         current_report(archive)
         current_report(archive)
-        typo, waiting, _ = archive.desk.items()
+        typo, waiting, _ = archive.editor.items()
         assert [(one.panels, one.pressure_mbar) for one in (typo, waiting)] == [(["A"], 900), (["C"], 7)]
-        archive.desk.withdraw(typo.id, ANNA)
-        assert (max(values(archive.counted(), "tag")), max(values(archive.store, "tag"))) == (3, 900)
+        archive.editor.withdraw(typo.id, ANNA)
+        assert (max(values(archive.corrected_store(), "tag")), max(values(archive.store, "tag"))) == (3, 900)
 
 
 @pytest.fixture
@@ -160,12 +162,12 @@ def recorded(hall):
         entry("replacement", panel="A", date="2024-02-03", new_panel="Secret"),
         entry("inspection", panel="B", date="2024-02-02", method="lift-off", pressure_mbar=3, note="Secret"),
     ]
-    hall.desk.withdraw(hall.desk.add(entries)[1].id, ANNA)
+    hall.editor.withdraw(hall.editor.add(entries)[1].id, ANNA)
     return current_report(hall)
 
 
 def test_a_lost_journal_stops_the_report_until_a_backup_brings_it_back(recorded, hall, site_file, tmp_path):
-    items, data = hall.desk.items(), tmp_path / "data"
+    items, data = hall.editor.items(), tmp_path / "data"
     run("backup", site_file, "--out", tmp_path / "backup.zip")
     hall.__exit__()
     (data / journal.FILE_NAME).unlink()
@@ -174,7 +176,7 @@ def test_a_lost_journal_stops_the_report_until_a_backup_brings_it_back(recorded,
     shutil.rmtree(data)
     run("restore", site_file, tmp_path / "backup.zip")
     with Archive(viptwin.load_site(site_file)) as restored:
-        assert (restored.desk.items(), document(current_report(restored))) == (items, document(recorded))
+        assert (restored.editor.items(), document(current_report(restored))) == (items, document(recorded))
 
 
 def test_a_dataset_holds_the_records_and_gives_the_same_report(recorded, site_file, tmp_path):

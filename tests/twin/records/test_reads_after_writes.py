@@ -6,8 +6,8 @@ import httpx
 from tests.servers import wait_for
 from tests.twin.records.hall import logged
 from viptwin import dataset, load_site
-from viptwin.service import schedule
 from viptwin.service.runner import Service
+from viptwin.service.updating import schedule
 
 
 def test_each_read_just_after_an_entry_has_it(site_file, monkeypatch):

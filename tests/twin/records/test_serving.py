@@ -13,9 +13,10 @@ from tests.twin.records.hall import PANEL, SITE, START_MS, logged, values
 from tests.twin.service.running import Running
 from viptwin import load_site
 from viptwin.demo.loggers import SimulatedLogger
-from viptwin.service import schedule, site_watch
+from viptwin.service import site_watch
 from viptwin.service.runner import Service
 from viptwin.service.site_watch import SiteWatch, running_difference
+from viptwin.service.updating import schedule
 
 ROUND = {"A": ("09", 2), "SN2": ("09", 2), "C": ("10", 980), "X9": ("09", 3)}  # C is read after the last logged reading
 

@@ -7,8 +7,8 @@ import pytest
 
 import viptwin
 from tests.twin.service.building import SIMULATION, analysed, days, document
-from viptwin.research.analysis import end_ms
-from viptwin.service.frames import long_frame
+from viptwin.ingest.frames import long_frame
+from viptwin.research.analyse import end_ms
 
 MIDNIGHT_MS = 1_709_251_200_000  # 2024-03-01T00:00:00Z
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from viptwin import InputError
-from viptwin.research.core_curve import read_curve
+from viptwin.research.life.core_curve import read_curve
 
 EXPECTED = pytest.approx(np.array([[10, 5000, 101_300], [0.004, 0.0059, 0.02]]))
 

@@ -11,7 +11,7 @@ import pytest
 import viptwin
 from viptwin.ingest.files.reader import read_files
 from viptwin.ingest.readings import merge
-from viptwin.research.analysis import _paths_and_frames
+from viptwin.research.analyse import _paths_and_frames
 from viptwin.site.model import Site
 from viptwin.site.sources import file_sources
 

@@ -102,4 +102,4 @@ def test_a_wrong_argument_is_named(study, call, message):
 def test_a_study_needs_no_pandas_and_loads_matplotlib_only_to_plot():
     code = "import sys, viptwin; viptwin.study; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "viptwin.research.study" in modules and not {"pandas", "matplotlib"} & set(modules)
+    assert "viptwin.research.study.tables" in modules and not {"pandas", "matplotlib"} & set(modules)

@@ -3,7 +3,7 @@ from pathlib import Path
 import pvlib
 import pytest
 
-from viptwin.research.weather import read_weather
+from viptwin.research.life.weather import read_weather
 
 TMY3 = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 SAVED = {

@@ -23,7 +23,10 @@ if not sys.argv[1:]:
 import viptwin.cli.serve  # noqa: E402
 from viptwin.alerts import channels, dispatcher  # noqa: E402
 from viptwin.ingest.mqtt import receiver  # noqa: E402
-from viptwin.service import folder_watch, generations, health, runner, schedule, starting  # noqa: E402
+from viptwin.service import health, runner, starting  # noqa: E402
+from viptwin.service.backups import timing  # noqa: E402
+from viptwin.service.storage import data_files  # noqa: E402
+from viptwin.service.updating import schedule  # noqa: E402
 
 receiver.COMMAND = [sys.executable, __file__, str(offset_file), str(hurry)]
 
@@ -46,9 +49,9 @@ for name, module in list(sys.modules.items()):
 
 for module, name in [
     (channels, "OVERDUE_S"),
-    (folder_watch, "SHORTEST_REST_S"),
-    (folder_watch, "REST_FACTOR"),
-    (generations, "RETRY_S"),
+    (data_files, "SHORTEST_REST_S"),
+    (data_files, "REST_FACTOR"),
+    (timing, "RETRY_S"),
     (runner, "DISK_PATIENCE_S"),
     (starting, "RETRY_S"),
     (schedule, "REST_FACTOR"),

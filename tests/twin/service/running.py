@@ -14,7 +14,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from tests.servers import free_port, wait_for
-from viptwin.service.locks import lock
+from viptwin.service.storage.locks import lock
 
 VIPTWIN = str(Path(sys.executable).with_name("viptwin"))
 

@@ -12,16 +12,16 @@ from tests.twin.service.building import HISTORY, SIMULATION, analysed, days, doc
 from tests.twin.service.running import settings
 from viptwin import InputError, load_site
 from viptwin.alerts.dispatcher import Dispatcher
+from viptwin.common.progress import unwatched
 from viptwin.derived import tables
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.message import Message
 from viptwin.ingest.readings import Series
-from viptwin.service.archive import Archive
-from viptwin.service.backup import back_up
+from viptwin.service.backups.restore import restore
+from viptwin.service.backups.take import back_up
 from viptwin.service.current import current_report
-from viptwin.service.locks import lock
-from viptwin.service.restore import restore
-from viptwin.service.update import unwatched
+from viptwin.service.storage.archive import Archive
+from viptwin.service.storage.locks import lock
 
 SECRET = "correct-horse-battery"
 CONFLICT = {'=odd "name", 1': Series(np.array([1_700_000_000_000] * 2), np.array([1.5, 2.5]))}
@@ -41,7 +41,7 @@ def backup(tmp_path_factory):
         inbox.add([WAITING])
         dispatcher.update(current_report(archive))
         dispatcher.acknowledge(dispatcher.records()[0].id, note="ordered a new one")
-        back_up(archive, folder / "backup.zip", unwatched(""))
+        back_up(archive, folder / "backup.zip", unwatched)
     return folder / "backup.zip"
 
 
@@ -64,7 +64,7 @@ def test_sqlite_restored_into_influxdb_gives_the_same_report_and_all_else(backup
         assert inbox.oldest()[1] == [WAITING]
         assert dispatcher.records()[0].note == "ordered a new one"
         again = shutil.copy(backup, site_file.parent)  # only a backup with every reading may replace it
-        saved = back_up(archive, Path(again), unwatched(""))
+        saved = back_up(archive, Path(again), unwatched)
         assert (saved.manifest.readings, saved.flaws) == (sum(len(each.value) for each in HISTORY.values()) + 2, [])
 
 
@@ -130,7 +130,7 @@ def test_backup_replaces_only_a_backup_and_never_by_an_empty_one(backup, site_fi
     before = backup.read_bytes(), site_file.read_bytes()
     with Archive(load_site(site_file)) as archive:
         with pytest.raises(InputError, match="holds no readings"):
-            back_up(archive, backup, unwatched(""))
+            back_up(archive, backup, unwatched)
         with pytest.raises(InputError, match="is no backup"):
-            back_up(archive, site_file, unwatched(""))
+            back_up(archive, site_file, unwatched)
     assert (backup.read_bytes(), site_file.read_bytes()) == before

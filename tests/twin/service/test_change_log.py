@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from viptwin import InputError
-from viptwin.service.change_log import FILE_NAME, MOST_PERIODS, ChangeLog, checkpoint_days, join_periods
+from viptwin.service.storage.change_log import FILE_NAME, MOST_PERIODS, ChangeLog, checkpoint_days, join_periods
 
 
 @pytest.fixture

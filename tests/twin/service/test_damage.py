@@ -8,10 +8,10 @@ import pytest
 from tests.servers import wait_for
 from tests.twin.service.running import viptwin, zero_page
 from viptwin import InputError
+from viptwin.common.progress import unwatched
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.message import Message
-from viptwin.service.restore import restore
-from viptwin.service.update import unwatched
+from viptwin.service.backups.restore import restore
 
 LOSS = "has trouble: readings"
 ALL_HOURS = list(range(-100, 0))

@@ -13,15 +13,15 @@ from tests.twin.service.running import VIPTWIN, viptwin
 from tests.twin.service.wall import SITE
 from viptwin import InputError, load_site
 from viptwin.alerts.dispatcher import Dispatcher
+from viptwin.common.progress import unwatched
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt.devices import Devices
-from viptwin.service.archive import Archive
-from viptwin.service.backup import back_up
-from viptwin.service.backup_checks import check_data_folder
-from viptwin.service.backup_file import BackupFile
+from viptwin.service.backups.backup_file import BackupFile
+from viptwin.service.backups.restore import accept_what_is_left, restore
+from viptwin.service.backups.take import back_up
+from viptwin.service.checks import check_data_folder
 from viptwin.service.current import current_report
-from viptwin.service.restore import accept_what_is_left, restore
-from viptwin.service.update import unwatched
+from viptwin.service.storage.archive import Archive
 
 # Root may write anywhere, unless it gives that right up.
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if os.geteuid() == 0 else []
@@ -42,7 +42,7 @@ def used(tmp_path):
 
 def saved(site, name="backup.zip"):
     with Archive(site) as archive:
-        return back_up(archive, site.file.with_name(name), unwatched(""))
+        return back_up(archive, site.file.with_name(name), unwatched)
 
 
 def test_a_deleted_file_is_a_fault_until_it_is_restored_or_accepted(used):

@@ -11,10 +11,10 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from tests.servers import free_port, wait_for
 from tests.twin.service.running import Running, viptwin
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.ingest.readings import merge
 from viptwin.service import broker
-from viptwin.service.archive import Archive
+from viptwin.service.storage.archive import Archive
 from viptwin.site.load import load_site_file
 
 

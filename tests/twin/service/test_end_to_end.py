@@ -12,7 +12,7 @@ from tests.twin.service.building import HISTORY, SIMULATION, analysed, days
 from tests.twin.service.running import Running, settings, viptwin
 from viptwin import load_site
 from viptwin.demo.loggers import TOPIC, payloads
-from viptwin.service.frames import long_frame
+from viptwin.ingest.frames import long_frame
 
 
 def status(site_file):

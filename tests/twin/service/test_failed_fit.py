@@ -13,14 +13,14 @@ from viptwin.service.runner import Service
 
 
 def test_it_alerts_and_fails_the_health_check_and_the_command(site_file, monkeypatch):
-    true_fit = iteration.Problem.fit
+    true_fit = iteration.FitProblem.fit
 
     def fit_nothing_but_priors(problem, early_knee):
         if problem._groups:
             raise iteration.FitError("it has not settled")
         return true_fit(problem, early_knee)
 
-    monkeypatch.setattr(iteration.Problem, "fit", fit_nothing_but_priors)
+    monkeypatch.setattr(iteration.FitProblem, "fit", fit_nothing_but_priors)
     with Service(load_site(site_file)) as service:
         service.archive.write(HISTORY)
 

@@ -15,15 +15,15 @@ from tests.servers import wait_for
 from tests.twin.service.running import VIPTWIN, viptwin, zero_page
 from viptwin import InputError, UnavailableError
 from viptwin.alerts.dispatcher import Dispatcher
-from viptwin.ingest.database import Database, DatabaseLayout
-from viptwin.service import data_files
-from viptwin.service.archive import Archive
-from viptwin.service.backup_file import BackupFile
-from viptwin.service.backup_folder import generations
+from viptwin.common.database import Database, DatabaseLayout
+from viptwin.common.progress import unwatched
+from viptwin.service.backups.backup_file import BackupFile
+from viptwin.service.backups.restore import restore
+from viptwin.service.backups.rotation import generations
 from viptwin.service.current import current_report
-from viptwin.service.locks import lock
-from viptwin.service.restore import restore
-from viptwin.service.update import unwatched
+from viptwin.service.storage import data_files
+from viptwin.service.storage.archive import Archive
+from viptwin.service.storage.locks import lock
 
 
 def raise_alert(wall):

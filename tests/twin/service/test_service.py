@@ -14,8 +14,9 @@ from viptwin.demo.layout import PUNCTURED
 from viptwin.demo.loggers import SimulatedLogger, payloads
 from viptwin.derived import tables
 from viptwin.estimate.twin import Twin
-from viptwin.service import health, runner, schedule
+from viptwin.service import health, runner
 from viptwin.service.runner import Service
+from viptwin.service.updating import schedule
 
 
 @pytest.fixture

@@ -18,12 +18,12 @@ from viptwin.derived import tables
 from viptwin.estimate.twin import Twin
 from viptwin.ingest.readings import Series
 from viptwin.ingest.stores.base import Table
-from viptwin.service import replay
-from viptwin.service.archive import Archive
 from viptwin.service.current import current_report
-from viptwin.service.loading import load
-from viptwin.service.locks import lock
-from viptwin.service.update import Updater
+from viptwin.service.imports import load
+from viptwin.service.storage.archive import Archive
+from viptwin.service.storage.locks import lock
+from viptwin.service.updating import replay
+from viptwin.service.updating.update import Updater
 
 DERIVED = [each for each in vars(tables).values() if isinstance(each, Table) and each.name not in ("health", "owner")]
 

@@ -13,14 +13,14 @@ from tests.servers import wait_for
 from tests.twin.service.running import Clock, Running, settings, viptwin
 from tests.twin.service.wall import SITE
 from viptwin import InputError, dataset, load_site
+from viptwin.common.progress import unwatched
 from viptwin.ingest.mqtt.devices import Devices
-from viptwin.service.archive import Archive
-from viptwin.service.backup import back_up
-from viptwin.service.backup_checks import check_backups
-from viptwin.service.backup_folder import backup_folder, generations
-from viptwin.service.backup_secrets import LEFT_OUT, without_secrets
-from viptwin.service.restore import restore_into
-from viptwin.service.update import unwatched
+from viptwin.service.backups.restore import restore_into
+from viptwin.service.backups.rotation import backup_folder, generations
+from viptwin.service.backups.site_files import LEFT_OUT, without_secrets
+from viptwin.service.backups.take import back_up
+from viptwin.service.checks import check_backups
+from viptwin.service.storage.archive import Archive
 
 PANELS = "id,type,width_mm,height_mm,manufactured\nQ,silica,500,600,2020-10-01\n"
 KEY = "-----BEGIN PRIVATE KEY-----\n"
@@ -28,7 +28,7 @@ KEY = "-----BEGIN PRIVATE KEY-----\n"
 
 def saved(site_file):
     with Archive(load_site(site_file)) as archive:
-        back_up(archive, site_file.with_name("backup.zip"), unwatched(""))
+        back_up(archive, site_file.with_name("backup.zip"), unwatched)
     return site_file.with_name("backup.zip")
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from tests.servers import wait_for
 from tests.twin.service.running import Clock, Running, settings
 from viptwin import load_site
+from viptwin.common.progress import unwatched
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.readings import Series
-from viptwin.service.archive import Archive
-from viptwin.service.backup import back_up
-from viptwin.service.loading import load
-from viptwin.service.update import unwatched
+from viptwin.service.backups.take import back_up
+from viptwin.service.imports import load
+from viptwin.service.storage.archive import Archive
 
 HURRY = 10
 SENSORS = {"ti": 21.0, "to": 3.0}
@@ -67,7 +67,7 @@ class Wall:
 
     def back_up(self):
         with Archive(self.site) as archive:
-            back_up(archive, self.folder / "backup.zip", unwatched(""))
+            back_up(archive, self.folder / "backup.zip", unwatched)
         return self.folder / "backup.zip"
 
     def stored_hours(self):

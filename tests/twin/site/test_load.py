@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from viptwin.ingest.errors import InputError
+from viptwin.common.errors import InputError
 from viptwin.records.load import load_site
 from viptwin.site.units import to_default_unit
 

@@ -4,10 +4,10 @@ import openpyxl
 import pytest
 
 from viptwin.building.figures import building_figures
+from viptwin.common.errors import InputError
 from viptwin.estimate.twin import Twin
-from viptwin.ingest.errors import InputError
 from viptwin.ingest.files.options import FileFormat
-from viptwin.records.inspection_list import read_inspections
+from viptwin.records.entry_files import read_inspections
 from viptwin.records.load import load_site
 
 PLAIN = "id,type,width_mm,height_mm,manufactured,rfid_pressure\n007,silica,1000,600.5,2019-11-02,p\n"

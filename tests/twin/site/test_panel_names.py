@@ -2,8 +2,8 @@ import pytest
 
 from tests.ingest.files.samples import write
 from tests.ingest.files.test_cases import SITE
+from viptwin.common.errors import InputError
 from viptwin.ingest.decoders.decoder import Decoder
-from viptwin.ingest.errors import InputError
 from viptwin.ingest.message import Message
 from viptwin.records.load import load_site
 from viptwin.site.panel_names import with_panel_ids

@@ -11,7 +11,7 @@ from tests.twin.service.running import Running
 from tests.twin.web.fakes import SILICA
 from viptwin.ingest.readings import Series
 from viptwin.records.load import load_site
-from viptwin.service.archive import Archive
+from viptwin.service.storage.archive import Archive
 
 NOW = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
 DAYS, SILENT_DAYS = 90, (10, 60)  # the loggers are silent from the first of these days to just before the second

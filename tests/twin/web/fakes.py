@@ -13,10 +13,10 @@ import polars as pl
 
 from viptwin.commission.recent import NO_READINGS, gather
 from viptwin.commission.verdicts import commission
+from viptwin.common.errors import UnavailableError
 from viptwin.export.package import ZippedDataset
-from viptwin.ingest.errors import UnavailableError
 from viptwin.ingest.rollup import rollup
-from viptwin.records.desk import Desk
+from viptwin.records.editor import Editor
 from viptwin.records.journal import Journal
 from viptwin.report import Alert, PanelReport, Report, SensorReport
 from viptwin.site.model import Site
@@ -120,11 +120,11 @@ class FakeBackend:
 
     @cached_property
     def records(self):
-        """The real desk, on a journal of its own. It cannot preview."""
+        """The real editor, on a journal of its own. It cannot preview."""
         self._folder = TemporaryDirectory()
         journal = Journal(Path(self._folder.name))
         weakref.finalize(self, lambda folder: (journal.close(), folder.cleanup()), self._folder)
-        return Desk(journal, lambda: self.site)
+        return Editor(journal, lambda: self.site)
 
     @property
     def readings(self):

@@ -7,9 +7,9 @@ import tomli_w
 from tests.servers import wait_for
 from tests.twin.estimate.wall import TYPES, Wall, on
 from viptwin.records.load import load_site
-from viptwin.service.archive import Archive
-from viptwin.service.loading import load
+from viptwin.service.imports import load
 from viptwin.service.runner import Service
+from viptwin.service.storage.archive import Archive
 
 BAD = "B <2> & co"
 FREEZER = {"t_inner": -22, "rh_inner": 80, "t_outer": 12, "rh_outer": 70}

@@ -5,7 +5,7 @@ import httpx
 import pytest
 from fastapi.testclient import TestClient
 
-from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.web.access import READ_TOKEN_VARIABLE, TOKEN_VARIABLE, token_for
 from viptwin.web.app import create_app
 from viptwin.web.backend import ServiceCheck

@@ -15,7 +15,7 @@ from tests.servers import wait_for
 from tests.twin.service.building import SIMULATION, days
 from tests.twin.service.running import Running, settings
 from viptwin.records.load import load_site
-from viptwin.service.archive import Archive
+from viptwin.service.storage.archive import Archive
 from viptwin.web import downloads
 from viptwin.web.downloads import AT_ONCE, MOST_WAITING
 

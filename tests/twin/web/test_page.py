@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.twin.web.browser import PHONE, VIEWS, settle, visit
-from tests.twin.web.desks import FakeBackend
+from tests.twin.web.editors import FakeBackend
 from tests.twin.web.fakes import AWKWARD_NAMES, NOW, alert, building_of, panel, report_of, site_of, state
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.export.selection import Selection

@@ -12,7 +12,7 @@ from tests.servers import wait_for
 from tests.twin.records.conftest import site_file  # noqa: F401
 from tests.twin.records.hall import logged
 from viptwin import UnavailableError, load_site
-from viptwin.ingest.database import Database
+from viptwin.common.database import Database
 from viptwin.service.runner import Service
 
 NOTE = {"kind": "note", "note": "Scaffolding is up"}

@@ -6,11 +6,11 @@ import numpy as np
 
 from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.days import FOREVER
-from viptwin.estimate.detectors.batches import Hearing, chance_of_so_many, rough_pace
+from viptwin.estimate.detectors.batches import BatchCheck, chance_of_so_many, rough_pace
 from viptwin.estimate.filter.tracker import ROW
-from viptwin.estimate.fit.record import Evidence
-from viptwin.estimate.fit.stand_ins import Paces, members_by
-from viptwin.estimate.health.book import Entry, Note, note
+from viptwin.estimate.fit.group_medians import Paces, members_by
+from viptwin.estimate.fit.monthly import FitInput
+from viptwin.estimate.health.alert_state import Entry, Note, note
 from viptwin.estimate.inputs import priors
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.models.constants import DAY, YEAR, Array
@@ -24,7 +24,7 @@ _RATE_ROWS = [ROW.air_rate, ROW.water_rate]
 class BatchReview:
     """`paces` gives those of the named batches, in order, from the site's own evidence."""
 
-    def __init__(self, site: Site, fleet: Fleet, paces: Callable[[Evidence], Paces]) -> None:
+    def __init__(self, site: Site, fleet: Fleet, paces: Callable[[FitInput], Paces]) -> None:
         self._fleet, self._paces = fleet, paces
         first = np.array([panels[0] for panels in members_by(fleet.batch)], dtype=np.intp)
         self._numbers = np.flatnonzero(fleet.has_batch[first])
@@ -38,19 +38,21 @@ class BatchReview:
         if not self._keys:
             return
         in_place = np.bincount(self._fleet.batch, context.day < self._fleet.removed)[self._numbers] > 0
-        findings, book = context.state.verdicts.batch_paces, context.state.book
-        self._hear_paces(context, in_place)
+        findings, alert_state = context.state.verdicts.batch_paces, context.state.alert_state
+        self._check_paces(context, in_place)
         failing = self._failing(context)
         for k, (key, (kind, name)) in enumerate(zip(self._keys, self._names, strict=True)):
             evidence = tuple(filter(None, [findings.get(k), failing.get(k)]))
             if evidence and in_place[k]:
-                book.put(key, context.now_ms, Entry("batch", None, "likely", evidence, "batch", batch=name, type=kind))
-            elif key in book.open:
+                alert_state.put(
+                    key, context.now_ms, Entry("batch", None, "likely", evidence, "batch", batch=name, type=kind)
+                )
+            elif key in alert_state.open:
                 context.resolve(key, note("batch_cleared" if in_place[k] else "batch_removed"))
 
-    def _hear_paces(self, context: DayContext, in_place: Array) -> None:
+    def _check_paces(self, context: DayContext, in_place: Array) -> None:
         state, belief = context.state, context.state.belief
-        hearings, findings = state.verdicts.batch_hearings, state.verdicts.batch_paces
+        checks, findings = state.verdicts.batch_checks, state.verdicts.batch_paces
         is_sound = state.record.terms.usable_until == FOREVER
         prior = np.square(context.tracker.prior_deviation[_RATE_ROWS])
         rough = rough_pace(
@@ -60,7 +62,7 @@ class BatchReview:
         is_high &= self._is_stated & in_place
         heard = {k for k in (*np.flatnonzero(is_high.any(axis=0)).tolist(), *findings) if in_place[k]}
         if not any(
-            k not in hearings or hearings[k].is_outdated(context.day, times[:, k], precision[:, k], is_high[:, k])
+            k not in checks or checks[k].is_outdated(context.day, times[:, k], precision[:, k], is_high[:, k])
             for k in heard
         ):
             return
@@ -71,7 +73,7 @@ class BatchReview:
             else:
                 findings.pop(k, None)
             is_near = any(pace[1, k] > TOO_FAST for pace in paces)
-            hearings[k] = Hearing(
+            checks[k] = BatchCheck(
                 context.day, tuple(times[:, k].tolist()), tuple(precision[:, k].tolist()), k in findings, is_near
             )
 
@@ -103,7 +105,7 @@ class BatchReview:
             own, others = int(failures[k]), len(failed) - int(failures[k])
             # The usual rate counts for one failure among the rest, so that a site of one batch is judged too.
             chance = chance_of_so_many(own, others + 1, expected[k], usual.sum() - expected[k] + 1, _TOO_OFTEN)
-            if chance < (0.5 if self._keys[k] in context.state.book.open else _BY_CHANCE):
+            if chance < (0.5 if self._keys[k] in context.state.alert_state.open else _BY_CHANCE):
                 rest = int(is_checked.sum() - checked[k])
                 found[k] = note(
                     "batch_fails" if rest else "batch_fails_alone",

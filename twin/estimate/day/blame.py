@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.detectors import state as standing
-from viptwin.estimate.health.book import Entry, Note
+from viptwin.estimate.health.alert_state import Entry, Note
 from viptwin.estimate.health.table import Source
 from viptwin.estimate.inputs import wiring as w
 from viptwin.report import Confidence, SensorFault
@@ -56,8 +56,8 @@ def blame_meter(
     meters, key = state.detectors.meters, context.sensor_key(fault, columns[0])
     if old := state.verdicts.meter_alerts.get(panel):
         _pardon_thermometers(context, old)
-        state.book.carry_over(old, key)
-        began = (state.book.open[key].began or began) if key in state.book.open else began
+        state.alert_state.carry_over(old, key)
+        began = (state.alert_state.open[key].began or began) if key in state.alert_state.open else began
     state.verdicts.meter_alerts[panel] = context.alert_sensors(fault, columns, confidence, evidence, next_step, began)
     # Only a thermometer that is known to be at fault stops giving the climate.
     state.detectors.sensors.is_blamed[columns] = fault == "loose" and len(columns) == 1
@@ -69,7 +69,7 @@ def blame_meter(
 
 
 def _pardon_thermometers(context: DayContext, key: str) -> None:
-    if entry := context.state.book.open.get(key):
+    if entry := context.state.alert_state.open.get(key):
         context.state.detectors.sensors.is_blamed[[context.wiring.column[name] for name in entry.sensors]] = False
 
 
@@ -88,5 +88,5 @@ def release_meter(context: DayContext, panel: int, why: Note | None = None, is_n
 
 
 def is_undecided(context: DayContext, panel: int) -> bool:
-    entry = context.state.book.open.get(context.state.verdicts.meter_alerts.get(panel, ""))
+    entry = context.state.alert_state.open.get(context.state.verdicts.meter_alerts.get(panel, ""))
     return entry is not None and entry.fault == "undecided"

@@ -10,7 +10,7 @@ from viptwin.estimate.detectors.air import AirScale
 from viptwin.estimate.detectors.state import HELD, TRUSTED
 from viptwin.estimate.filter.kalman import Belief
 from viptwin.estimate.filter.tracker import ROW, Tracker
-from viptwin.estimate.health.book import Entry, Note
+from viptwin.estimate.health.alert_state import Entry, Note
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.estimate.inputs.wiring import Connections, Wiring
 from viptwin.estimate.state import TwinState
@@ -69,16 +69,16 @@ class DayContext:
         if self.day >= self.fleet.removed[panel]:
             return
         key = key or self.panel_key(entry.kind, panel)
-        if key not in self.state.book.open:
+        if key not in self.state.alert_state.open:
             self.eventful.add(panel)
-        self.state.book.put(key, self.now_ms, entry)
+        self.state.alert_state.put(key, self.now_ms, entry)
 
     def resolve_panel(self, panel: int, why: Note, *kinds: AlertKind) -> None:
         for kind in kinds:
             self.resolve(self.panel_key(kind, panel), why)
 
     def resolve(self, key: str, why: Note) -> None:
-        self.state.book.resolve(key, self.now_ms, why)
+        self.state.alert_state.resolve(key, self.now_ms, why)
 
     def sensor_key(self, fault: SensorFault, column: int) -> str:
         return f"{fault}:{self.wiring.sensors[column]}"
@@ -100,5 +100,5 @@ class DayContext:
         names = tuple(self.wiring.sensors[column] for column in columns)
         panel = self.fleet.ids[served[0]] if is_own else None
         entry = Entry("sensor", panel, confidence, tuple(evidence), next_step, int(began), None, names, fault)
-        self.state.book.put(key, self.now_ms, entry)
+        self.state.alert_state.put(key, self.now_ms, entry)
         return key

@@ -6,8 +6,8 @@ from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.day.spot_review import Reading, assimilate, weigh
 from viptwin.estimate.day.spots import hand_deviation, variance_of
 from viptwin.estimate.filter.tracker import ROW
-from viptwin.estimate.fit import record
-from viptwin.estimate.fit.record import Spot
+from viptwin.estimate.fit import monthly
+from viptwin.estimate.fit.monthly import Spot
 from viptwin.estimate.health.table import Source
 from viptwin.estimate.inputs import priors
 from viptwin.models.constants import MBAR, ZERO_CELSIUS
@@ -36,23 +36,23 @@ def inspect(context: DayContext, inspection: Inspection) -> None:
         # A camera tells only on which side of "vented" a panel is.
         side = 1 if inspection.finding == "vented" else -1
         bound = float(context.fleet.vented_pressure[panel]) * (1 + side / 5)
-        weigh_as("thermography", inspection.finding, spot(record.LIFT_OFF, bound, (bound / 100) ** 2, side))
+        weigh_as("thermography", inspection.finding, spot(monthly.LIFT_OFF, bound, (bound / 100) ** 2, side))
     elif inspection.pressure_mbar:
         value = max(inspection.pressure_mbar * MBAR, _LIFT_OFF_FLOOR)
         variance = stated_variance(MBAR, float(hand_deviation(context, panel, value)))
         if value > _LIFT_OFF_FLOOR:
             context.measured_pressure[panel] = value
-        weigh_as("lift-off", "Foil lift-off", spot(record.LIFT_OFF, value, variance, -int(value == _LIFT_OFF_FLOOR)))
+        weigh_as("lift-off", "Foil lift-off", spot(monthly.LIFT_OFF, value, variance, -int(value == _LIFT_OFF_FLOOR)))
     elif inspection.conductivity:
         variance = stated_variance(1.0, priors.LABORATORY_DEVIATION * inspection.conductivity)
         context.measured_conductivity[panel] = inspection.conductivity
-        weigh_as("laboratory", "", spot(record.LABORATORY, inspection.conductivity, variance))
+        weigh_as("laboratory", "", spot(monthly.LABORATORY, inspection.conductivity, variance))
     elif inspection.mass_gain_percent is not None:
         variance = stated_variance(0.01, priors.WEIGHING_DEVIATION)
         # Wetter than its isotherm allows is liquid water, which the model does not know.
         most = context.fleet.core_of(panel).isotherm_slope + 10 * context.fleet.capacities[1, panel]
         _weighing(
-            context, panel, spot(record.WEIGHING, min(max(inspection.mass_gain_percent / 100, 0.0), most), variance)
+            context, panel, spot(monthly.WEIGHING, min(max(inspection.mass_gain_percent / 100, 0.0), most), variance)
         )
 
 

@@ -9,7 +9,7 @@ from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.days import NEVER
 from viptwin.estimate.filter.kalman import Belief
 from viptwin.estimate.filter.tracker import ROW, Tracker
-from viptwin.estimate.health.book import Entry, note
+from viptwin.estimate.health.alert_state import Entry, note
 from viptwin.estimate.inputs import climate
 from viptwin.models.constants import DAY, YEAR, Array, Floats
 
@@ -58,7 +58,7 @@ def check(context: DayContext, soon: float) -> None:
     # A first look, at thrice the pace so far
     risen = now - (fleet.core.evacuated_conductivity * np.exp(state.belief.mean[ROW.evacuated]))[panels]
     is_near = now + 3 * risen * soon / np.maximum(context.age[panels], YEAR) > fleet.limit[panels]
-    is_near |= [context.panel_key("limit_soon", panel) in state.book.open for panel in panels.tolist()]
+    is_near |= [context.panel_key("limit_soon", panel) in state.alert_state.open for panel in panels.tolist()]
     if len(near := panels[looks_ahead[panels] & is_near]):
         _check_ahead(context, near, soon)
 
@@ -108,7 +108,7 @@ def _check_vented(context: DayContext, panel: int) -> None:
     # Only on evidence: a forecast alone raises no failure.
     is_seen = context.day - state.detectors.panels.measured_day[panel] < _CHECK_DAYS
     if state.verdicts.failures[panel].charge == "leak" and is_sure and is_seen and not case.denials:
-        with verdicts.hearing(context, panel):
+        with verdicts.update_diagnosis(context, panel):
             claim = max(case.live, key=lambda claim: claim.latest.day)
             claim.charge, claim.first = "vented", replace(claim.first, note=note("risen", value_pa=pressure))
 
@@ -120,7 +120,7 @@ def _check_ahead(context: DayContext, panels: Array, soon: float) -> None:
     estimates = reference_conductivity(tracker, belief, context.age[panels] + soon)
     for panel, value, deviation, limit in zip(panels.tolist(), *estimates, tracker.fleet.limit, strict=True):
         if _is_past(value, deviation, limit):
-            if context.panel_key("limit_soon", panel) not in context.state.book.open:
+            if context.panel_key("limit_soon", panel) not in context.state.alert_state.open:
                 evidence = note("limit_soon", limit_lambda=limit, by_day=context.day + soon / DAY)
                 context.alert_panel(
                     panel, Entry("limit_soon", context.fleet.ids[panel], "likely", (evidence,), "limit_soon")

@@ -12,13 +12,13 @@ from viptwin.estimate.days import NEVER
 from viptwin.estimate.detectors import logger, plate
 from viptwin.estimate.detectors.air import Excess, dose_between
 from viptwin.estimate.detectors.changes import Onset, may_be_rising
-from viptwin.estimate.detectors.plate import Level, PlateFinding
+from viptwin.estimate.detectors.plate import FitLevel, PlateFinding
 from viptwin.estimate.detectors.state import BLAMED, HELD, TRUSTED, UNTRUSTED
 from viptwin.estimate.detectors.window import BIN_DAYS, BINS, Sums
 from viptwin.estimate.filter.tracker import ROW
-from viptwin.estimate.fit.record import Renewal
-from viptwin.estimate.health.book import Note, note
-from viptwin.estimate.health.table import Case, Claim, Testimony
+from viptwin.estimate.fit.monthly import Renewal
+from viptwin.estimate.health.alert_state import Note, note
+from viptwin.estimate.health.table import Case, Claim, Evidence
 from viptwin.models.constants import DAY, YEAR, Array
 
 _LIMITS = plate.PlateThresholds()
@@ -50,8 +50,8 @@ def review(context: DayContext, is_read: Array, is_high: Array) -> None:
         is_open = "meter" not in case.claims and "meter" not in case.denials
         is_due = (is_open and day - failure.found_day < _WEEK) or (day + panel) % (_WEEK if is_open else 8 * _WEEK) == 0
         if is_read[panel] and (is_due or (meters.odd_days[panel] == _DAYS_TO_MEND and not is_high[panel])):
-            with verdicts.hearing(context, panel) as case:
-                testify(context, panel, case)
+            with verdicts.update_diagnosis(context, panel) as case:
+                add_flux_evidence(context, panel, case)
     if day % _WEEK == 0:
         end_logger_alerts(context)
 
@@ -75,7 +75,7 @@ def take_stock(context: DayContext) -> None:
     meters.standing[rising], meters.since[rising] = HELD, day - 1
 
 
-def testify(context: DayContext, panel: int, case: Case) -> None:
+def add_flux_evidence(context: DayContext, panel: int, case: Case) -> None:
     """Tell a case what the panel's recent heat flux says against a sound panel, if it says anything."""
     meters = context.state.detectors.meters
     if meters.standing[panel] not in (TRUSTED, HELD, UNTRUSTED) or not case.live:
@@ -84,7 +84,7 @@ def testify(context: DayContext, panel: int, case: Case) -> None:
     since = max(min(claim.latest.day for claim in case.live) - 1, context.day - 2 * _WEEK)
     if (level := plate.level_of(view.plate, view.baseline, since, most=_DAYS_TO_MEND)) is None:
         return
-    said = _testimony(context, level, view, note("flux", read_day=level.last_day, ratio_share=level.ratio))
+    said = _flux_evidence(context, level, view, note("flux", read_day=level.last_day, ratio_share=level.ratio))
     if plate.is_raised(level, view.baseline, _LIMITS):
         case.accuse(Claim("raised", said, said, (_sound_day(context, panel), context.day), 0.0))
     elif (
@@ -94,7 +94,7 @@ def testify(context: DayContext, panel: int, case: Case) -> None:
         case.clear(said)
 
 
-def agree(context: DayContext, panel: int, said: Testimony) -> None:
+def agree(context: DayContext, panel: int, said: Evidence) -> None:
     """A pressure that is high, but no leak, may explain a step that the heat flux could not."""
     case = context.state.verdicts.cases.get(panel, Case())
     if (claim := case.claims.get("meter")) and not claim.discredited_by and said.high > claim.latest.low:
@@ -102,9 +102,11 @@ def agree(context: DayContext, panel: int, said: Testimony) -> None:
         blame.release_meter(context, panel, note("agreed"), is_new_start=True)
 
 
-def _testimony(context: DayContext, level: Level, view: View, seen: Note, excess: Excess | None = None) -> Testimony:
+def _flux_evidence(
+    context: DayContext, level: FitLevel, view: View, seen: Note, excess: Excess | None = None
+) -> Evidence:
     excess = excess or plate.excess_of(level, view.baseline, view.air)
-    return Testimony.of("meter", context.day, excess, seen, has_witness=not math.isnan(level.difference_ratio))
+    return Evidence.of("meter", context.day, excess, seen, has_neighbours=not math.isnan(level.difference_ratio))
 
 
 def _sound_day(context: DayContext, panel: int) -> int:
@@ -139,8 +141,8 @@ def _act(context: DayContext, panel: int, finding: PlateFinding, view: View) -> 
     if kind in ("reversed", "detached", "loose"):
         assert level and finding.onset
         if is_failed and kind == "detached":
-            with verdicts.hearing(context, panel) as case:
-                testify(context, panel, case)
+            with verdicts.update_diagnosis(context, panel) as case:
+                add_flux_evidence(context, panel, case)
             if panel not in state.verdicts.failures or "meter" in case.denials:
                 return
         _blame(context, panel, kind, level, finding.onset)
@@ -201,13 +203,13 @@ def _drop_meter_claim(context: DayContext, panel: int, case: Case) -> None:
         del context.state.verdicts.cases[panel]
 
 
-def _vented(context: DayContext, panel: int, level: Level, view: View) -> None:
-    meters, has_witness = context.state.detectors.meters, not math.isnan(level.difference_ratio)
+def _vented(context: DayContext, panel: int, level: FitLevel, view: View) -> None:
+    meters, has_neighbours = context.state.detectors.meters, not math.isnan(level.difference_ratio)
     sound = view_of(context, panel, context.sound_belief(panel))
     level = level._replace(ratio=level.ratio * view.baseline.level / sound.baseline.level)
     times = sound.air.at_ratio(level.ratio) / sound.air.conductivity
     alone = "wall_vented" if context.fleet.has_reference_wall[panel] else "flux_vented_alone"
-    said = _testimony(context, level, sound, note("flux_vented" if has_witness else alone, times=times))
+    said = _flux_evidence(context, level, sound, note("flux_vented" if has_neighbours else alone, times=times))
     latest = int(meters.first_odd_day[panel])
     plain_days = view.plate.first_days[BINS:][view.plate.days.is_informative > 0]
     earliest = int(plain_days[plain_days < latest].max(initial=_sound_day(context, panel)))
@@ -220,7 +222,7 @@ def _accuse(context: DayContext, panel: int, finding: PlateFinding, view: View) 
     assert finding.level and finding.onset and finding.change
     level, (earliest, best, latest), born = finding.level, finding.onset, int(context.fleet.manufactured[panel])
     if finding.kind == "raised":
-        said = _testimony(context, level, view, note("reads", ratio_share=level.ratio))
+        said = _flux_evidence(context, level, view, note("reads", ratio_share=level.ratio))
         earliest = min(earliest, _sound_day(context, panel))
         return _lodge(context, panel, Claim("raised", said, said, (max(earliest, born), latest), 0.0), level)
     ramp, air = finding.change["leak"], view.air
@@ -232,7 +234,7 @@ def _accuse(context: DayContext, panel: int, finding: PlateFinding, view: View) 
         "flux_leak", read_day=context.day, rate_pa=float(f"{rate * YEAR:.2g}"), usual_pa=float(f"{usual * YEAR:.2g}")
     )
     excess = plate.excess_of(newest._replace(ratio=ratio), view.baseline, air)
-    said = _testimony(context, newest, view, seen, excess._replace(low=max(excess.low, excess.best / 3)))
+    said = _flux_evidence(context, newest, view, seen, excess._replace(low=max(excess.low, excess.best / 3)))
     spread = min(max((latest - earliest) // 2, 1), context.day - best)
     onset = max(best - spread, born), min(max(best + spread, born), context.day)
     return _lodge(
@@ -240,15 +242,15 @@ def _accuse(context: DayContext, panel: int, finding: PlateFinding, view: View) 
     )
 
 
-def _lodge(context: DayContext, panel: int, claim: Claim, level: Level) -> None:
+def _lodge(context: DayContext, panel: int, claim: Claim, level: FitLevel) -> None:
     state, memory = context.state, context.state.detectors.panels
-    with verdicts.hearing(context, panel) as case:
+    with verdicts.update_diagnosis(context, panel) as case:
         case.accuse(claim)
         # A pressure that was read since the onset has answered already.
         if (since_onset := memory.check_day[panel] - claim.onset[1]) > 0:
             grown = since_onset / max(context.day - claim.onset[1], 1) if claim.charge == "leak" else 1.0
             high, day = float(memory.check_high[panel] / grown), int(memory.check_day[panel])
-            case.clear(Testimony("va_q_check", day, 0.0, 0.0, high, note("checked", read_day=day)))
+            case.clear(Evidence("va_q_check", day, 0.0, 0.0, high, note("checked", read_day=day)))
     own = case.claims["meter"]
     state.detectors.meters.blamed_excess[panel], state.detectors.meters.odd_days[panel] = level.ratio - 1, 0
     if own.discredited_by:
@@ -269,7 +271,7 @@ def _from_the_start(context: DayContext, panel: int) -> list[Note]:
     return [note("from_the_start")] if context.state.detectors.meters.believed_day[panel] == NEVER else []
 
 
-def _blame(context: DayContext, panel: int, kind: plate.Kind, level: Level, onset: Onset) -> None:
+def _blame(context: DayContext, panel: int, kind: plate.Kind, level: FitLevel, onset: Onset) -> None:
     meter, faces = blame.meter_columns(context, panel), blame.face_columns(context, panel)
     meters, difference = context.state.detectors.meters, level.difference_ratio
     meters.blamed_excess[panel], meters.odd_days[panel] = level.ratio - 1, 0
@@ -295,14 +297,14 @@ def _blame(context: DayContext, panel: int, kind: plate.Kind, level: Level, onse
         and claim.charge == "raised"
         and len(case.live) == 1
     ):
-        with verdicts.hearing(context, panel):
+        with verdicts.update_diagnosis(context, panel):
             del case.claims["meter"]
 
 
 def _mended(context: DayContext, panel: int) -> None:
     state = context.state
     if panel not in state.verdicts.failures and "meter" in state.verdicts.cases.get(panel, Case()).claims:
-        with verdicts.hearing(context, panel) as case:
+        with verdicts.update_diagnosis(context, panel) as case:
             del case.claims["meter"]
     # A plate that is fixed again lies a little differently.
     state.record.renew_meter(panel, context.day, Renewal(0.0, 0.02**2, 0.02**2, 0.0))

@@ -8,8 +8,8 @@ from viptwin.estimate.day.meter_view import view_of
 from viptwin.estimate.detectors import logger
 from viptwin.estimate.detectors.plate import PlateFinding
 from viptwin.estimate.filter.tracker import ROW
-from viptwin.estimate.fit.record import Renewal
-from viptwin.estimate.health.book import note
+from viptwin.estimate.fit.monthly import Renewal
+from viptwin.estimate.health.alert_state import note
 from viptwin.estimate.inputs import wiring as w
 from viptwin.models.constants import DAY
 
@@ -53,7 +53,7 @@ def is_loggers(context: DayContext, panel: int, finding: PlateFinding) -> bool:
     columns = context.wires.sensor[w.FLUX, mates].tolist()
     evidence = [note(key, count=len(mates), logger=who, zero=shift.zero, scale_share=shift.scale, first_day=onset)]
     alert_key = f"shifted:{name}:{onset}"
-    for other_key, entry in state.book.open.items():
+    for other_key, entry in state.alert_state.open.items():
         if entry.fault != "shifted":
             continue
         # A building's zones that shift on one day share one logger.
@@ -74,7 +74,7 @@ def _buildings_of(context: DayContext, plates: tuple[str, ...]) -> set[str]:
 
 def end_logger_alerts(context: DayContext) -> None:
     meters, plates = context.state.detectors.meters, context.wires.sensor[w.FLUX]
-    for key, entry in list(context.state.book.open.items()):
+    for key, entry in list(context.state.alert_state.open.items()):
         if entry.fault == "shifted" and context.now_ms - entry.raised_ms > _DAYS_TO_PROVE_CORRECTION * DAY * 1000:
             panels = np.isin(plates, [context.wiring.column[name] for name in entry.sensors])
             if not panels.any():

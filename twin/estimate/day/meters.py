@@ -8,7 +8,7 @@ from viptwin.estimate.days import NEVER
 from viptwin.estimate.detectors.state import ABSENT, BLAMED, HELD, TRUSTED, UNTRUSTED
 from viptwin.estimate.detectors.window import Days, Sums
 from viptwin.estimate.filter.tracker import METER_ROWS, ROW, MeterDay
-from viptwin.estimate.fit.record import Renewal
+from viptwin.estimate.fit.monthly import Renewal
 from viptwin.estimate.inputs import climate
 from viptwin.estimate.inputs import wiring as w
 from viptwin.models.constants import Array
@@ -40,9 +40,11 @@ def observe(context: DayContext) -> None:
     variance, innovation = projection.variance + noise, is_read * (flux - expected.value)
     score = innovation / np.sqrt(variance)
 
-    witness, inner_shift = _witness(context, reading.sensed_temperature)
-    witness[context.fleet.has_reference_wall] = np.nan  # its one thermometer gives both the flux and the difference
-    driving = np.fmax(np.abs(reading.difference), np.abs(witness))
+    neighbour_difference, inner_shift = _neighbour_difference(context, reading.sensed_temperature)
+    neighbour_difference[context.fleet.has_reference_wall] = (
+        np.nan
+    )  # its one thermometer gives both the flux and the difference
+    driving = np.fmax(np.abs(reading.difference), np.abs(neighbour_difference))
     is_informative = is_read & (driving >= _LEAST_DIFFERENCE) & (np.square(driving * expected.level) > 6 * noise)
     # Kept from zero, so that a thermometer pair that has collapsed still gives a finite excess.
     base = np.copysign(np.maximum(np.abs(expected.conducted), np.sqrt(noise)), expected.conducted)
@@ -55,7 +57,7 @@ def observe(context: DayContext) -> None:
         expected.conducted / expected.level,
         nominal + of_storage / detectors.noise.factor,
     )
-    detectors.window.add(context.day, sums, Days(is_informative, reading.difference, witness, inner_shift))
+    detectors.window.add(context.day, sums, Days(is_informative, reading.difference, neighbour_difference, inner_shift))
 
     is_far = np.abs(score) >= _FAR
     _watch(context, is_read, is_informative, is_far, score, excess, np.sqrt(variance) / np.abs(base))
@@ -64,7 +66,7 @@ def observe(context: DayContext) -> None:
     # A held meter's days count too, so that high days and low days are treated alike.
     is_recorded = is_fed | (is_read & ~is_far & (meters.standing == HELD))
     context.state.record.add_flux(is_recorded, sums.flux, sums.noise, warmth)
-    _credit(context, is_fed & is_informative, reading.difference, witness)
+    _credit(context, is_fed & is_informative, reading.difference, neighbour_difference)
     weight = (is_informative & (is_fed | (meters.standing == HELD))) * np.square(base) / noise
     meters.measured_sums += np.array([weight * expected.level * (1 + excess), weight])
     meter_review.review(context, is_read, is_informative & (excess > 0.4))
@@ -101,14 +103,14 @@ def _watch(
     standing[is_held], standing[earns_trust], meters.since[is_held | earns_trust] = HELD, TRUSTED, day
 
 
-def _credit(context: DayContext, counts: Array, difference: Array, witness: Array) -> None:
+def _credit(context: DayContext, counts: Array, difference: Array, neighbour_difference: Array) -> None:
     state, has_plate, meters = context.state, context.fleet.has_plate, context.state.detectors.meters
     meters.believed_day[counts] = context.day
     memory, is_sound = state.detectors.panels, counts & (state.belief.mean[ROW.leak] == 0)
     memory.evidence[:2] |= counts & np.array([has_plate, ~has_plate])
     memory.measured_day[counts], memory.sound_day[is_sound] = context.day, context.day
-    sums = meters.witness_sums
-    theirs = witness * sums[1] / sums[0]
+    sums = meters.neighbour_sums
+    theirs = neighbour_difference * sums[1] / sums[0]
     learns = is_sound & (difference * theirs > 0)
     sums += np.where(learns, (np.array([difference, theirs]) * theirs - sums) / 200, 0.0)
 
@@ -128,7 +130,7 @@ def _start_meter(context: DayContext, panel: int) -> None:
     state.record.renew_meter(panel, context.day, Renewal(1.0, gain**2, offset**2, drift**2))
 
 
-def _witness(context: DayContext, faces: Array) -> tuple[Array, Array]:
+def _neighbour_difference(context: DayContext, faces: Array) -> tuple[Array, Array]:
     """The temperature difference that each panel's sound neighbours imply for it, and its inner face less theirs."""
     state, wires, zone = context.state, context.wires, context.fleet.zone
     meters = state.detectors.meters
@@ -139,10 +141,13 @@ def _witness(context: DayContext, faces: Array) -> tuple[Array, Array]:
     others = np.bincount(zone, is_sound * wires.pair_share)[zone] - is_sound
     totals = np.array([np.bincount(zone, face * wires.pair_share)[zone] for face in own])
     theirs = (totals - own) / np.where(others > 0.5, others, np.nan)
-    witness = (theirs[0] - theirs[1]) * (meters.witness_sums[0] / meters.witness_sums[1])
-    if (is_alone := np.isnan(witness) & doubtful).any():
+    neighbour_difference = (theirs[0] - theirs[1]) * (meters.neighbour_sums[0] / meters.neighbour_sums[1])
+    if (is_alone := np.isnan(neighbour_difference) & doubtful).any():
         # Another panel's flux, if it still fits the same two thermometers, vouches for them.
         fits = ~doubtful & (meters.believed_day == context.day - 1)
         is_vouched = is_alone & (np.bincount(wires.pair, fits)[wires.pair] > 0)
-        witness, theirs = np.where(is_vouched, faces[0] - faces[1], witness), np.where(is_vouched, faces, theirs)
-    return witness, faces[0] - theirs[0]
+        neighbour_difference, theirs = (
+            np.where(is_vouched, faces[0] - faces[1], neighbour_difference),
+            np.where(is_vouched, faces, theirs),
+        )
+    return neighbour_difference, faces[0] - theirs[0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.detectors import sensors
-from viptwin.estimate.health.book import note
+from viptwin.estimate.health.alert_state import note
 from viptwin.estimate.inputs import wiring as w
 from viptwin.models.constants import Array
 from viptwin.report import Confidence, SensorFault
@@ -49,7 +49,7 @@ def screen(context: DayContext, table: Array) -> None:
 
 def _alert_conflict(context: DayContext, column: int, low: float, high: float) -> None:
     wiring, name, day = context.wiring, context.wiring.sensors[column], context.day
-    standing = context.state.book.open.get(context.sensor_key("conflict", column))
+    standing = context.state.alert_state.open.get(context.sensor_key("conflict", column))
     began = standing.began if standing and standing.began else day
     if not wiring.is_pressure[column] or not np.isnan(wiring.switch_above[column]):
         evidence = [note("two_values", name=name, read_day=day)]
@@ -72,14 +72,16 @@ def _alert_silent(context: DayContext, columns: list[int], last_day: int, key: s
     next_step = "silent_tag" if context.wiring.roles[columns[0]] == "rfid_pressure" else "silent"
     if key is None:
         key = context.sensor_key("silent", columns[0])
-        key += f":{last_day}" if key in context.state.book.open else ""  # an earlier one may still stand for others
+        key += (
+            f":{last_day}" if key in context.state.alert_state.open else ""
+        )  # an earlier one may still stand for others
     context.alert_sensors("silent", columns, "confirmed", [evidence], next_step, last_day, key)
 
 
 def _heard_again(context: DayContext, back: Array) -> None:
     """An alert stands for as long as any of its sensors is silent."""
     wiring, is_silent = context.wiring, context.state.detectors.sensors.is_silent
-    for key, entry in list(context.state.book.open.items()):
+    for key, entry in list(context.state.alert_state.open.items()):
         columns = [wiring.column[name] for name in entry.sensors] if entry.fault == "silent" else []
         if np.isin(columns, back).any():
             if left := [

@@ -10,9 +10,9 @@ from viptwin.estimate.detectors import pressure
 from viptwin.estimate.detectors.pressure import GATE
 from viptwin.estimate.filter.kalman import Belief
 from viptwin.estimate.filter.tracker import ROW, Expected, expected_pressure
-from viptwin.estimate.fit.record import Spot
-from viptwin.estimate.health.book import Note, note
-from viptwin.estimate.health.table import Case, Claim, Source, Testimony
+from viptwin.estimate.fit.monthly import Spot
+from viptwin.estimate.health.alert_state import Note, note
+from viptwin.estimate.health.table import Case, Claim, Evidence, Source
 from viptwin.models.constants import ATMOSPHERE, DAY
 from viptwin.models.instruments import Warmth
 from viptwin.report import Basis
@@ -72,7 +72,7 @@ def weigh(context: DayContext, panel: int, reading: Reading, sound: Belief | Non
         excess = air.excess(*(air.conductivity + spot.value - value + k * deviation for k in (-2, 0, 3)))
     else:
         excess = pressure.excess_of(spot.value - value, deviation, int(spot.side))
-    said = Testimony.of(source, context.day, excess, _note(context, reading, value))
+    said = Evidence.of(source, context.day, excess, _note(context, reading, value))
     context.eventful.add(panel)
 
     is_raised = score > GATE or is_too_fast or (score > 3 and panel in state.verdicts.failures)
@@ -85,7 +85,7 @@ def weigh(context: DayContext, panel: int, reading: Reading, sound: Belief | Non
     if source == "tag" and memory.doubted_readings[panel]:
         memory.doubted_readings[panel] = 0
         context.resolve(blame.doubt_key(context, panel, source), note("sound_again"))
-    with verdicts.hearing(context, panel) as case:
+    with verdicts.update_diagnosis(context, panel) as case:
         is_news = is_raised and _accuse(
             context, panel, case, reading, said, float(sound.mean[ROW.pressure, 0]), is_too_fast
         )
@@ -113,7 +113,7 @@ def weigh(context: DayContext, panel: int, reading: Reading, sound: Belief | Non
 
 def settle_deliveries(context: DayContext) -> None:
     """The doubt of a new panel's first reading lasts until another day's reading."""
-    for key, entry in list(context.state.book.open.items()):
+    for key, entry in list(context.state.alert_state.open.items()):
         if key.startswith(_DELIVERY) and entry.panel and entry.began is not None:
             panel = context.wiring.panel_number[entry.panel]
             if context.state.detectors.panels.measured_day[panel] > entry.began:
@@ -133,7 +133,7 @@ def _note(context: DayContext, reading: Reading, expected: float) -> Note:
 
 
 def _accuse(
-    context: DayContext, panel: int, case: Case, reading: Reading, said: Testimony, sound_pa: float, is_too_fast: bool
+    context: DayContext, panel: int, case: Case, reading: Reading, said: Evidence, sound_pa: float, is_too_fast: bool
 ) -> bool:
     """Whether a reading that is too high makes a claim, or backs one. If not, the panel has merely aged faster."""
     fleet, memory, day = context.fleet, context.state.detectors.panels, context.day
@@ -168,5 +168,5 @@ def _accuse(
         elif rise.onset and not own.is_dated:
             own.onset, own.is_dated = (max(rise.onset[0], born), max(rise.onset[1], born)), True
     if not own.discredited_by and "meter" not in case.claims:
-        meter_review.testify(context, panel, case)
+        meter_review.add_flux_evidence(context, panel, case)
     return True

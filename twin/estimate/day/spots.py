@@ -11,7 +11,7 @@ from viptwin.estimate.days import NEVER
 from viptwin.estimate.detectors.pressure import GATE
 from viptwin.estimate.filter.kalman import Belief
 from viptwin.estimate.filter.tracker import ROW, expected_pressure
-from viptwin.estimate.fit.record import Spot
+from viptwin.estimate.fit.monthly import Spot
 from viptwin.estimate.health.table import Source
 from viptwin.estimate.inputs import climate, priors
 from viptwin.estimate.inputs import wiring as w

@@ -23,8 +23,8 @@ from viptwin.estimate.days import FOREVER, NEVER, day_date, day_number
 from viptwin.estimate.detectors.state import ABSENT, HELD
 from viptwin.estimate.detectors.window import BIN_DAYS
 from viptwin.estimate.filter.tracker import ROW, Tracker, keep_possible, let_wander
-from viptwin.estimate.fit.record import Renewal, Terms
-from viptwin.estimate.health.book import note
+from viptwin.estimate.fit.monthly import Renewal, Terms
+from viptwin.estimate.health.alert_state import note
 from viptwin.estimate.health.table import Source
 from viptwin.estimate.inputs import climate, priors
 from viptwin.estimate.inputs import wiring as w
@@ -157,7 +157,7 @@ class Stepper:
 
 def _remove(context: DayContext, panel: int) -> None:
     blame.release_meter(context, panel, note("removed"))
-    for key, entry in list(context.state.book.open.items()):
+    for key, entry in list(context.state.alert_state.open.items()):
         if entry.panel == context.fleet.ids[panel] and entry.fault not in ("silent", "stuck", "out_of_range"):
             context.resolve(key, note("removed"))
 
@@ -175,7 +175,7 @@ def _renew(context: DayContext, channel: int, panel: int) -> None:
             if (column := context.wiring.on(context.day - 1).sensor[channel, panel]) != context.wiring.absent
             else ""
         )
-        for key, entry in list(state.book.open.items()):
+        for key, entry in list(state.alert_state.open.items()):
             if entry.fault == "shifted" and plate in entry.sensors:
                 context.resolve(key, why)
         if channel in _METER_CHANNELS:
@@ -193,7 +193,7 @@ def _renew(context: DayContext, channel: int, panel: int) -> None:
     # A verdict stands until a reading contradicts it.
     case = state.verdicts.cases.get(panel)
     if case and (claim := case.claims.get(source)) and (claim.discredited_by or case.verdict() is None):
-        with verdicts.hearing(context, panel):
+        with verdicts.update_diagnosis(context, panel):
             del case.claims[source]
 
 

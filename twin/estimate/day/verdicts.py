@@ -17,8 +17,8 @@ from viptwin.estimate.day.blame import (
 from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.days import NEVER
 from viptwin.estimate.filter.tracker import METER_ROWS, ROW, TAG_ROWS
-from viptwin.estimate.fit import record
-from viptwin.estimate.health.book import Entry, Note, note
+from viptwin.estimate.fit import monthly
+from viptwin.estimate.health.alert_state import Entry, Note, note
 from viptwin.estimate.health.table import Case, Claim, Ruling, Source, graver
 from viptwin.estimate.inputs import priors
 from viptwin.estimate.state import Failure
@@ -26,10 +26,10 @@ from viptwin.models.constants import ATMOSPHERE, DAY
 from viptwin.report import AlertKind
 
 INSTRUMENTS: dict[Source, int] = {
-    "tag": record.TAG,
-    "va_q_check": record.VA_Q_CHECK,
-    "lift-off": record.LIFT_OFF,
-    "laboratory": record.LABORATORY,
+    "tag": monthly.TAG,
+    "va_q_check": monthly.VA_Q_CHECK,
+    "lift-off": monthly.LIFT_OFF,
+    "laboratory": monthly.LABORATORY,
 }
 _PUNCTURE_RATE = ATMOSPHERE / DAY
 _SAME_FAULT_DAYS = 30  # a venting this soon after a leak was found is that leak
@@ -37,7 +37,7 @@ _SHARP_DAYS, _DATED_DAYS = 3, 180  # a gap, or an estimate's doubt, up to which 
 
 
 @contextmanager
-def hearing(context: DayContext, panel: int) -> Iterator[Case]:
+def update_diagnosis(context: DayContext, panel: int) -> Iterator[Case]:
     """A panel's case, to tell it what instruments have seen. Afterwards the verdict is carried out."""
     cases = context.state.verdicts.cases
     case = cases.setdefault(panel, Case())
@@ -79,12 +79,12 @@ def _discredited(context: DayContext, panel: int, claim: Claim, is_news: bool) -
         _take_out(context, panel, claim)
     if source == "meter":
         if is_news:
-            has_witness = claim.first.has_witness
-            columns = meter_columns(context, panel) + ([] if has_witness else face_columns(context, panel))
+            has_neighbours = claim.first.has_neighbours
+            columns = meter_columns(context, panel) + ([] if has_neighbours else face_columns(context, panel))
             blame_meter(
                 context,
                 panel,
-                "detached" if has_witness else "loose",
+                "detached" if has_neighbours else "loose",
                 columns,
                 "likely",
                 evidence,
@@ -106,7 +106,7 @@ def _condemn(context: DayContext, panel: int, verdict: Ruling) -> None:
     if failure.charge != claim.charge:
         is_near = state.belief.mean[ROW.pressure, panel] > context.fleet.vented_pressure[panel] / 2
         if failure.charge == "leak" and (is_near or context.day - failure.found_day <= _SAME_FAULT_DAYS):
-            state.book.carry_over(context.panel_key("leak", panel), context.panel_key("vented", panel))
+            state.alert_state.carry_over(context.panel_key("leak", panel), context.panel_key("vented", panel))
         elif claim.charge == "vented":
             failure.vented_onset = verdict.onset
         failure.charge = claim.charge

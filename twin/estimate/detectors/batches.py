@@ -38,7 +38,7 @@ def rough_pace(batch: Array, mean: Array, variance: Array, prior_variance: Array
 
 
 @dataclass(frozen=True)
-class Hearing:
+class BatchCheck:
     """The last time that the fleet fit judged a batch."""
 
     day: int

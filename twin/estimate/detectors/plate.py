@@ -43,7 +43,7 @@ class PlateThresholds(NamedTuple):
     longest_wait: int = 240
 
 
-class Level(NamedTuple):
+class FitLevel(NamedTuple):
     """The flux of the latest informative days over the expected."""
 
     ratio: float
@@ -51,25 +51,25 @@ class Level(NamedTuple):
     days: int
     first_day: int
     last_day: int
-    difference_ratio: float  # the temperature difference over the witness's; NaN without enough of one
+    difference_ratio: float  # the temperature difference over its neighbours'; NaN without enough of one
     outer_moved_more: bool
     has_neighbours: bool
 
 
 class PlateFinding(NamedTuple):
     kind: Kind
-    level: Level | None = None
+    level: FitLevel | None = None
     onset: Onset | None = None
     change: Change | None = None
 
 
-def level_of(plate: Plate, baseline: Baseline, since: int, most: int = 10, skip: int = 0) -> Level | None:
+def level_of(plate: Plate, baseline: Baseline, since: int, most: int = 10, skip: int = 0) -> FitLevel | None:
     chosen = np.flatnonzero((plate.days.is_informative > 0) & (plate.first_days[BINS:] >= since))
     chosen = chosen[: len(chosen) - skip][-most:]
     if not len(chosen):
         return None
     _, flux, drive, noise = (row[BINS + chosen] for row in plate.sums)
-    _, own, witness, inner_shift = (row[chosen] for row in plate.days)
+    _, own, neighbour_difference, inner_shift = (row[chosen] for row in plate.days)
     noise, conducted = baseline.noise_factor * noise, baseline.level * drive
     # Kept from zero, so that a thermometer pair that has collapsed still gives a finite ratio.
     conducted = np.copysign(np.maximum(np.abs(conducted), np.sqrt(noise)), conducted)
@@ -77,13 +77,13 @@ def level_of(plate: Plate, baseline: Baseline, since: int, most: int = 10, skip:
     ratio = float(weight @ (flux - baseline.offset))
     variance = np.square(weight) @ noise + (weight.sum() * baseline.offset_deviation) ** 2
     variance += (baseline.wander_variance + 0.01**2) * max(ratio**2, 1.0)
-    seen = ~np.isnan(witness)
-    own, witness, inner_shift = own[seen], witness[seen], inner_shift[seen]
-    square = witness @ witness
-    inner, outer = witness @ inner_shift, witness @ (inner_shift - own + witness)
+    seen = ~np.isnan(neighbour_difference)
+    own, neighbour_difference, inner_shift = own[seen], neighbour_difference[seen], inner_shift[seen]
+    square = neighbour_difference @ neighbour_difference
+    inner, outer = neighbour_difference @ inner_shift, neighbour_difference @ (inner_shift - own + neighbour_difference)
     days = plate.first_days[BINS + chosen]
-    difference = float(witness @ own / square) if square > 2.0 * len(chosen) else math.nan
-    return Level(
+    difference = float(neighbour_difference @ own / square) if square > 2.0 * len(chosen) else math.nan
+    return FitLevel(
         ratio,
         math.sqrt(variance),
         len(chosen),
@@ -95,18 +95,18 @@ def level_of(plate: Plate, baseline: Baseline, since: int, most: int = 10, skip:
     )
 
 
-def excess_of(level: Level, baseline: Baseline, air: AirScale) -> Excess:
+def excess_of(level: FitLevel, baseline: Baseline, air: AirScale) -> Excess:
     deviation = math.hypot(level.noise, level.ratio * baseline.level_deviation)
     return air.excess(*(air.at_ratio(max(level.ratio + k * deviation, 0.1)) for k in (-2, 0, 3)))
 
 
-def is_raised(level: Level, baseline: Baseline, limits: PlateThresholds) -> bool:
+def is_raised(level: FitLevel, baseline: Baseline, limits: PlateThresholds) -> bool:
     """Whether more heat passes than a sound panel lets through, in the eyes of this meter alone."""
     is_high = level.ratio - 4 * math.hypot(level.noise, baseline.level_deviation) > 1
     return is_high and level.ratio > 1 + limits.least_leak and not blames_thermometer(level, limits)
 
 
-def blames_thermometer(level: Level, limits: PlateThresholds) -> bool:
+def blames_thermometer(level: FitLevel, limits: PlateThresholds) -> bool:
     ratio, difference = level.ratio, level.difference_ratio
     if math.isnan(difference) or min(abs(ratio - 1), abs(difference - 1)) < limits.clear_step / 2:
         return False
@@ -115,14 +115,16 @@ def blames_thermometer(level: Level, limits: PlateThresholds) -> bool:
     return ratio > 0 and abs(math.log(ratio * difference)) < limits.flux_share * abs(math.log(ratio))
 
 
-def find_venting(plate: Plate, baseline: Baseline, air: AirScale, since: int, limits: PlateThresholds) -> Level | None:
+def find_venting(
+    plate: Plate, baseline: Baseline, air: AirScale, since: int, limits: PlateThresholds
+) -> FitLevel | None:
     """Two informative days in a row on which it conducts as a vented core does."""
     latest, before = (level_of(plate, baseline, since, most=1, skip=skip) for skip in (0, 1))
     if latest is None or before is None or min(latest.ratio, before.ratio) < 1.4 or blames_thermometer(latest, limits):
         return None
     least_share = 0.75
     if latest.has_neighbours:
-        # Both days must show that more heat really passes. A witness with too small a difference shows nothing.
+        # Both days must show that more heat really passes. Neighbours with too small a difference show nothing.
         if not all(day.ratio * day.difference_ratio > day.ratio**limits.flux_share for day in (before, latest)):
             return None
         least_share = 0.5

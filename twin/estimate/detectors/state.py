@@ -33,7 +33,7 @@ class MeterMemory:
     blamed_excess: Array
     correction: Array  # (zero, scale): it reads zero + scale × the true flux
     settled: Array  # the part of that scale which is not its logger's
-    witness_sums: Array  # running means of own × zone's temperature difference, and of the zone's squared
+    neighbour_sums: Array  # running means of own × zone's temperature difference, and of the zone's squared
     measured_sums: Array  # since the last history row: the weighted excess of the flux, and the weights
 
     @classmethod
@@ -52,7 +52,7 @@ class MeterMemory:
             blamed_excess=np.zeros(count),
             correction=np.tile([[0.0], [1.0]], count),
             settled=np.ones(count),
-            witness_sums=np.ones((2, count)),
+            neighbour_sums=np.ones((2, count)),
             measured_sums=np.zeros((2, count)),
         )
 

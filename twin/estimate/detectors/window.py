@@ -25,7 +25,7 @@ class Sums(NamedTuple):
 class Days(NamedTuple):
     is_informative: Any  # the difference was large enough to say something of λ
     difference: Any
-    witness: Any  # the difference that its neighbours imply; NaN without any
+    neighbour_difference: Any  # the difference that its neighbours imply; NaN without any
     inner_shift: Any  # of the inner thermometer from theirs
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from viptwin.estimate import unknowns
 from viptwin.estimate.filter.tracker import meter_deviations
-from viptwin.estimate.fit import record
-from viptwin.estimate.fit.record import Evidence, FluxSums, Renewal, Spot
+from viptwin.estimate.fit import monthly
+from viptwin.estimate.fit.monthly import FitInput, FluxSums, Renewal, Spot
 from viptwin.estimate.fit.timeline import FitTimeline, Trajectory, between, contents_between
 from viptwin.estimate.fit.whitening import Instrument
 from viptwin.estimate.inputs import priors
@@ -63,7 +63,7 @@ def _core_at(timeline: FitTimeline, values: Unknowns, age: Array) -> Core:
 class FluxMonths:
     """Each period's mean heat flux. Arrays are (periods, panels)."""
 
-    def __init__(self, timeline: FitTimeline, evidence: Evidence, panels: Array) -> None:
+    def __init__(self, timeline: FitTimeline, evidence: FitInput, panels: Array) -> None:
         fleet, terms, self._timeline = timeline.fleet, evidence.terms, timeline
         sums = np.stack([period.flux[:, panels] for period in evidence.periods], axis=1).astype(float)
         starts, ends = np.array([(period.start, period.end) for period in evidence.periods]).T[:, :, None]
@@ -140,7 +140,7 @@ class FluxMonths:
         return Instrument(white, _stacked(loadings, like), _stacked(kept, like), _stacked(added, like))
 
 
-def usable_spots(evidence: Evidence) -> Array:
+def usable_spots(evidence: FitInput) -> Array:
     """The rows of `Spot`, in order of panel and day."""
     rows = np.hstack([np.zeros((len(Spot._fields), 0)), *(period.spots for period in evidence.periods)])
     spots = Spot(*rows)
@@ -160,8 +160,8 @@ class SpotReadings:
         table = np.tile(np.array(blank, dtype=float)[:, None, None], (1, rank.max(initial=0) + 1, len(panels)))
         table[:, rank, column] = rows
         self.spots = spots = Spot(*table)
-        self.is_read, self.is_tag = spots.instrument >= 0, spots.instrument == record.TAG
-        self._is_guessed = ((spots.instrument <= record.VA_Q_CHECK) & ~has_climate[panels])[:, None]
+        self.is_read, self.is_tag = spots.instrument >= 0, spots.instrument == monthly.TAG
+        self._is_guessed = ((spots.instrument <= monthly.VA_Q_CHECK) & ~has_climate[panels])[:, None]
         self.day, self._timeline = spots.day + 0.5, timeline
         self._place, self._age = timeline.place(self.day), timeline.fleet.age_at(self.day)
         self._warmth = Warmth(spots.temperature[:, None], spots.saturation[:, None], spots.difference[:, None])
@@ -194,12 +194,12 @@ class SpotReadings:
         warmth = self._warmth.colder(values.cold_weight)
         saturation = warmth.saturation * np.where(self._is_guessed, np.exp(values.guessed_vapour), 1.0)
         expected = instruments.total_pressure(contents, warmth._replace(saturation=saturation))
-        if (spots.instrument >= record.LABORATORY).any():
+        if (spots.instrument >= monthly.LABORATORY).any():
             core, instrument = _core_at(self._timeline, values, self._age), spots.instrument[:, None]
             water = moisture_content(core, contents.humidity) + between(trajectory.bound_water, *self._place)
-            expected = np.where(instrument == record.WEIGHING, water, expected)
+            expected = np.where(instrument == monthly.WEIGHING, water, expected)
             in_laboratory = instruments.conductivity(core, contents, self._warmth)
-            expected = np.where(instrument == record.LABORATORY, in_laboratory, expected)
+            expected = np.where(instrument == monthly.LABORATORY, in_laboratory, expected)
         return expected
 
     def instrument(self, expected: Array, noise: Noise) -> Instrument:

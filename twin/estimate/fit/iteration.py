@@ -7,7 +7,7 @@ import numpy as np
 from viptwin.estimate import unknowns
 from viptwin.estimate.fit.descent import Descent
 from viptwin.estimate.fit.hierarchy import ByLevel, Effects, Hierarchy, Newton, Solution
-from viptwin.estimate.fit.lessons import Lessons
+from viptwin.estimate.fit.learned_priors import LearnedPriors
 from viptwin.estimate.fit.likelihood import Likelihood
 from viptwin.estimate.fit.linearising import Group, Space
 from viptwin.estimate.fit.weights import ScatterPrior, Steadier, Weights, learned_noise, scatter_sums, sheet_width
@@ -45,7 +45,7 @@ class TypeFit(NamedTuple):
     site_design: Array  # (panels, rates, type's last unknowns): what a panel's size and guessed climate add
     type_unit: Array  # the departure from nominal for each 1 of the type's unknowns
     scatter_sums: Array
-    known: frozenset[str]  # as in `Lessons`
+    known: frozenset[str]  # as in `LearnedPriors`
 
 
 def fit_type(
@@ -53,13 +53,15 @@ def fit_type(
     panels: Array,
     groups: list[Group],
     climate_deviation: Array,
-    lessons: Lessons | None,
+    learned_priors: LearnedPriors | None,
     is_rehearsal: bool,
 ) -> TypeFit:
     """`fleet` holds the type's `panels`. `climate_deviation` is that of each one's (air, water) exposure."""
-    problem = Problem(fleet, panels, groups, climate_deviation, lessons, is_rehearsal)
+    problem = FitProblem(fleet, panels, groups, climate_deviation, learned_priors, is_rehearsal)
     # Either sorbent's end would explain a rise, and no step leads from the one explanation to the other.
-    knees: list[int | None] = [INDEX[name] for name in ("getter", "desiccant") if groups and INDEX[name] in problem.space.rows]
+    knees: list[int | None] = [
+        INDEX[name] for name in ("getter", "desiccant") if groups and INDEX[name] in problem.space.rows
+    ]
     fits, why = [], ""
     for knee in knees or [None]:
         try:
@@ -72,17 +74,17 @@ def fit_type(
     return min(fits, key=lambda fit: fit.cost)
 
 
-class Problem:
+class FitProblem:
     def __init__(
         self,
         fleet: Fleet,
         panels: Array,
         groups: list[Group],
         climate_deviation: Array,
-        lessons: Lessons | None,
+        learned_priors: LearnedPriors | None,
         is_rehearsal: bool,
     ) -> None:
-        self._lessons, self._is_rehearsal = lessons, is_rehearsal
+        self._learned_priors, self._is_rehearsal = learned_priors, is_rehearsal
         deviation = unknowns.type_deviations(fleet.take([0]))[:, 0]
         rows = np.flatnonzero(deviation)
         self.space = Space(rows, np.where(rows < TRAITS, 1.0, deviation[rows]))
@@ -91,7 +93,7 @@ class Problem:
         self._has_flux = np.isin(panels, [panel for group in groups if group.flux for panel in group.panels])
         self._batch = np.unique(fleet.batch, return_inverse=True)[1]
         self._trust = 1 / (1 + sum(len(group.panels) for group in groups) / _MOST_PANELS)
-        self._scatter_prior = ScatterPrior.of(rows[:traits], lessons)
+        self._scatter_prior = ScatterPrior.of(rows[:traits], learned_priors)
 
         # The type's unknowns: the constants, the traits' means, and for each rate its seam share and its climate
         constants = len(rows) - traits
@@ -135,8 +137,12 @@ class Problem:
         """It also weighs the products."""
         for level in products:
             level *= weights.agreement[:, None, None]
-        unit, lessons = self._type_unit(weights), self._lessons
-        learned = lessons.here(weights.surprise).through(np.diag(unit)) if lessons else Likelihood.flat(len(unit))
+        unit, learned_priors = self._type_unit(weights), self._learned_priors
+        learned = (
+            learned_priors.here(weights.surprise).through(np.diag(unit))
+            if learned_priors
+            else Likelihood.flat(len(unit))
+        )
         variances, film_unit = (weights.scatter[0], weights.panel_variance), self.space.unit[self.space.traits]
         return Hierarchy(self._design, self._batch, *variances, weights.influence, self._trust, film_unit, learned)
 
@@ -163,7 +169,7 @@ class Problem:
         departures = descent.point.type[0] * self._type_unit(weights)
         weights = weights._replace(
             sheet_width=sheet_width((departures / self._unit)[self._sheet]),
-            surprise=self._lessons.surprise(departures, weights.surprise) if self._lessons else 1.0,
+            surprise=self._learned_priors.surprise(departures, weights.surprise) if self._learned_priors else 1.0,
         )
         descent.point = descent.point._replace(type=departures[None] / self._type_unit(weights))
         return weights
@@ -215,5 +221,5 @@ class Problem:
             site_design,
             self._type_unit(weights),
             self._trust * scatter_sums(solution.batches, solution.panels, weights.influence),
-            self._lessons.known if self._lessons else frozenset(),
+            self._learned_priors.known if self._learned_priors else frozenset(),
         )

@@ -13,7 +13,7 @@ import numpy as np
 
 from viptwin.estimate import jacobian
 from viptwin.estimate.fit.comparisons import FluxMonths, Noise, SpotReadings
-from viptwin.estimate.fit.record import Evidence
+from viptwin.estimate.fit.monthly import FitInput
 from viptwin.estimate.fit.timeline import FitTimeline
 from viptwin.estimate.fit.whitening import Instrument, Whitened, whiten
 from viptwin.estimate.unknowns import TRAITS, Unknowns
@@ -45,15 +45,15 @@ class Space(NamedTuple):
         return Unknowns(*values)
 
 
-class Level(NamedTuple):
+class FitLevel(NamedTuple):
     """Where the type, the batches or the panels take their slopes."""
 
     point: Array
     below: Array  # (panels, traits): the effects of the levels below, together
     slopes: int  # for so many of the first unknowns
 
-    def take(self, panels: Array) -> "Level":
-        return Level(self.point[panels], self.below[panels], self.slopes)
+    def take(self, panels: Array) -> "FitLevel":
+        return FitLevel(self.point[panels], self.below[panels], self.slopes)
 
 
 class Linearised(NamedTuple):
@@ -68,7 +68,7 @@ class Linearised(NamedTuple):
 class Group:
     """Panels that have the same kinds of evidence."""
 
-    def __init__(self, timeline: FitTimeline, evidence: Evidence, spots: Array, panels: Array, has_flux: bool) -> None:
+    def __init__(self, timeline: FitTimeline, evidence: FitInput, spots: Array, panels: Array, has_flux: bool) -> None:
         self.panels, self.timeline = panels, timeline.take(panels)
         self.flux = FluxMonths(self.timeline, evidence, panels) if has_flux else None
         self.spots = (
@@ -100,7 +100,7 @@ class Group:
             yield self.spots.spots.value - expected[:, 0], expected, self.spots.instrument(expected[:, 0], noise)
 
     def linearise(
-        self, space: Space, levels: Sequence[Level], noise: Noise, reads_low: Array
+        self, space: Space, levels: Sequence[FitLevel], noise: Noise, reads_low: Array
     ) -> tuple[Linearised, list[Array]]:
         """The panels' own level comes first. Also each level's products: (panels, 1 + slopes, 1 + slopes)."""
         starts, size = np.cumsum([0, *(1 + level.slopes for level in levels)]), 1 + space.traits
@@ -168,7 +168,7 @@ def _by_panel(parts: list[Array]) -> Array:
     return np.ascontiguousarray(np.concatenate(parts).transpose(2, 1, 0))
 
 
-def groups_of(timeline: FitTimeline, evidence: Evidence, spots: Array, panels: Array) -> Iterator[Group]:
+def groups_of(timeline: FitTimeline, evidence: FitInput, spots: Array, panels: Array) -> Iterator[Group]:
     """Those of the panels that have any evidence."""
     has_flux = np.zeros(len(timeline.fleet), dtype=bool)
     for period in evidence.periods:

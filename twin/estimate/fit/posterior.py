@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from viptwin.common.errors import UnavailableError
 from viptwin.estimate import jacobian, unknowns
 from viptwin.estimate.fit.comparisons import usable_spots
 from viptwin.estimate.fit.film import FilmBelief
+from viptwin.estimate.fit.group_medians import GroupMedians, group_medians_of, pooled
 from viptwin.estimate.fit.iteration import FitError, TypeFit, fit_type
-from viptwin.estimate.fit.lessons import lessons_of, sources_for
+from viptwin.estimate.fit.learned_priors import learned_priors_of, sources_for
 from viptwin.estimate.fit.linearising import Group, Space, groups_of
-from viptwin.estimate.fit.record import Evidence
-from viptwin.estimate.fit.stand_ins import StandIns, pooled, stand_ins_of
+from viptwin.estimate.fit.monthly import FitInput
 from viptwin.estimate.fit.timeline import Conditions, FitTimeline, timeline_of
 from viptwin.estimate.inputs import climate, priors
 from viptwin.estimate.inputs.fleet import Fleet, numbered
 from viptwin.estimate.unknowns import INDEX, TRAITS, Unknowns
-from viptwin.ingest.errors import UnavailableError
 from viptwin.models.constants import ZERO_CELSIUS, Array
 
 # The posterior's rows: the unknowns, then the logarithms of all the air and all the water that have come in.
@@ -60,7 +60,7 @@ class Posterior:
 
 class FleetFit(NamedTuple):
     panels: Posterior
-    stand_ins: StandIns
+    group_medians: GroupMedians
     installed: Posterior  # of the stand-ins
     rated: Posterior  # likewise, without what size and a guessed climate add to their rates
 
@@ -85,7 +85,7 @@ def is_hot(usual: Array) -> Array:
     return (climate.weather_of(usual.sum(axis=1))[climate.TEMPERATURE] > _HOT).any(axis=0)
 
 
-def fit_families(timeline: FitTimeline, evidence: Evidence, usual: Array) -> list[Family]:
+def fit_families(timeline: FitTimeline, evidence: FitInput, usual: Array) -> list[Family]:
     fleet, spots = timeline.fleet, usable_spots(evidence)
     family = numbered(zip(fleet.type.tolist(), is_hot(usual).tolist(), strict=True))
     unmeasured = np.where(
@@ -98,8 +98,8 @@ def fit_families(timeline: FitTimeline, evidence: Evidence, usual: Array) -> lis
         panels = np.flatnonzero(family == number)
         groups = list(groups_of(timeline, evidence, spots, panels))
         own, sources = fleet.take(panels), sources_for(fleet, spots, panels[0])
-        lessons = lessons_of(own, sources) if sources else None
-        given = deviation[:, panels], lessons, evidence.is_rehearsal
+        learned_priors = learned_priors_of(own, sources) if sources else None
+        given = deviation[:, panels], learned_priors, evidence.is_rehearsal
         try:
             fits.append(Family(panels, groups, fit_type(own, panels, groups, *given)))
         except FitError as error:
@@ -107,7 +107,7 @@ def fit_families(timeline: FitTimeline, evidence: Evidence, usual: Array) -> lis
     return fits
 
 
-def fit_panels(fleet: Fleet, evidence: Evidence) -> tuple[Posterior, list[Family]]:
+def fit_panels(fleet: Fleet, evidence: FitInput) -> tuple[Posterior, list[Family]]:
     usual = evidence.climatology.usual(fleet)
     timeline = timeline_of(fleet, evidence, usual)
     posterior = _blank(timeline, usual, evidence.terms.has_climate, [])
@@ -127,11 +127,11 @@ def fit_panels(fleet: Fleet, evidence: Evidence) -> tuple[Posterior, list[Family
     return posterior, families
 
 
-def fit_fleet(fleet: Fleet, evidence: Evidence) -> FleetFit:
+def fit_fleet(fleet: Fleet, evidence: FitInput) -> FleetFit:
     posterior, families = fit_panels(fleet, evidence)
-    stand_ins = stand_ins_of(fleet, posterior.family, posterior.is_measured, posterior.year.exposure[0])
-    installed, rated = (_of_stand_ins(posterior, families, stand_ins, as_rated) for as_rated in (False, True))
-    return FleetFit(posterior, stand_ins, installed, rated)
+    group_medians = group_medians_of(fleet, posterior.family, posterior.is_measured, posterior.year.exposure[0])
+    installed, rated = (_of_group_medians(posterior, families, group_medians, as_rated) for as_rated in (False, True))
+    return FleetFit(posterior, group_medians, installed, rated)
 
 
 def _blank(timeline: FitTimeline, usual: Array, has_climate: Array, films: list[FilmBelief]) -> Posterior:
@@ -154,19 +154,21 @@ def _blank(timeline: FitTimeline, usual: Array, has_climate: Array, films: list[
     )
 
 
-def _of_stand_ins(of_panels: Posterior, families: list[Family], stand_ins: StandIns, as_rated: bool) -> Posterior:
-    chosen = stand_ins.panel
+def _of_group_medians(
+    of_panels: Posterior, families: list[Family], group_medians: GroupMedians, as_rated: bool
+) -> Posterior:
+    chosen = group_medians.panel
     posterior = _blank(
         of_panels.timeline.take(chosen), of_panels.usual[..., chosen], of_panels.has_climate[chosen], of_panels.films
     )
     posterior.family[:] = of_panels.family[chosen]
-    for k, members in enumerate(stand_ins.members):
+    for k, members in enumerate(group_medians.members):
         posterior.is_measured[k] = of_panels.is_measured[members].any()
         posterior.is_sorbent_active[:, k] = of_panels.is_sorbent_active[:, members].any(axis=1)
     for number, (panels, _, fit, _) in enumerate(families):
         own = np.flatnonzero(posterior.family == number)
         places = np.searchsorted(panels, chosen[own])
-        _fill(posterior, own, fit.space, *pooled(fit, places, stand_ins.is_type[own], as_rated))
+        _fill(posterior, own, fit.space, *pooled(fit, places, group_medians.is_type[own], as_rated))
         for row in INDEX["getter"] + np.flatnonzero(of_panels.is_sorbent_active[:, panels].any(axis=1)):
             posterior.mean[own, row] = of_panels.mean[chosen[own], row]
             posterior.loading[own, row, :-TRAITS] = of_panels.loading[chosen[own], row, :-TRAITS]

@@ -14,7 +14,7 @@ from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.estimate.unknowns import TRAITS, Unknowns
 from viptwin.models.ageing import COLD_FACE_WEIGHT, size_factor
 from viptwin.models.constants import MBAR, YEAR, Array
-from viptwin.site.knowledge import QUANTITIES, STANDARD_SIZE_MM
+from viptwin.site.learned import QUANTITIES, STANDARD_SIZE_MM
 
 # What enters or is bound is spread over the core's volume.
 _BY_VOLUME = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from viptwin.estimate import unknowns
-from viptwin.estimate.fit.record import Evidence
+from viptwin.estimate.fit.monthly import FitInput
 from viptwin.estimate.inputs import climate
 from viptwin.estimate.inputs.fleet import Fleet, Panels
 from viptwin.estimate.unknowns import Unknowns
@@ -107,7 +107,7 @@ def contents_between(trajectory: Trajectory, period: Array, share: Array) -> Con
     return Contents(between(trajectory.pressure, period, share), between(trajectory.humidity, period, share))
 
 
-def timeline_of(fleet: Fleet, evidence: Evidence, usual: Array) -> FitTimeline:
+def timeline_of(fleet: Fleet, evidence: FitInput, usual: Array) -> FitTimeline:
     """A day without a measurement, also one before the first, gets its month's `usual` climate."""
     born = int(fleet.manufactured.min()) if len(fleet) else 0
     first = evidence.periods[0].start if evidence.periods else born + 1

@@ -7,7 +7,7 @@ import numpy as np
 from viptwin.estimate import unknowns
 from viptwin.estimate.fit.comparisons import Noise
 from viptwin.estimate.fit.hierarchy import Effects, Given
-from viptwin.estimate.fit.lessons import Lessons
+from viptwin.estimate.fit.learned_priors import LearnedPriors
 from viptwin.estimate.unknowns import INDEX, RATES
 from viptwin.models.constants import Array, Floats
 
@@ -29,7 +29,7 @@ class Weights(NamedTuple):
     doubt: Array  # (panels, traits): the variance that is left of each, if the type were known
     noise: Noise = Noise()
     sheet_width: float = 3.0  # the factor on the deviation of the data sheet's rates
-    surprise: float = 1.0  # as in `Lessons`
+    surprise: float = 1.0  # as in `LearnedPriors`
 
     @classmethod
     def at_first(cls, scatter: Array, count: int) -> "Weights":
@@ -107,12 +107,14 @@ class ScatterPrior(NamedTuple):
     weight: Array
 
     @classmethod
-    def of(cls, traits: Array, lessons: Lessons | None) -> "ScatterPrior":
+    def of(cls, traits: Array, learned_priors: LearnedPriors | None) -> "ScatterPrior":
         variance = np.square([unknowns.BATCH_SCATTER, unknowns.PANEL_SCATTER])[:, traits]
         weight = np.full_like(variance, _PRIOR_WEIGHT)
-        if lessons:
-            weight[:, RATES] += lessons.scatter_weight
-            variance[:, RATES] = (_PRIOR_WEIGHT * variance[:, RATES] + lessons.scatter_squares) / weight[:, RATES]
+        if learned_priors:
+            weight[:, RATES] += learned_priors.scatter_weight
+            variance[:, RATES] = (_PRIOR_WEIGHT * variance[:, RATES] + learned_priors.scatter_squares) / weight[
+                :, RATES
+            ]
         return cls(variance, weight)
 
     def learned(self, squares: Array, determined: Array) -> Array:

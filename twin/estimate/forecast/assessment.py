@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from viptwin.common.errors import UnavailableError
 from viptwin.estimate.day.limits import EVIDENCE_LASTS_DAYS
 from viptwin.estimate.days import NEVER, day_date, day_number, moment
 from viptwin.estimate.detectors.state import OWN_EVIDENCE
@@ -25,7 +26,6 @@ from viptwin.estimate.inputs.climate import TEMPERATURE, VAPOUR
 from viptwin.estimate.inputs.fleet import Panels
 from viptwin.estimate.inputs.wiring import PRESSURES, Wiring
 from viptwin.estimate.state import TwinState
-from viptwin.ingest.errors import UnavailableError
 from viptwin.models.constants import DAY, YEAR, Array
 from viptwin.models.course import HORIZON
 from viptwin.report import STATUSES, Report, YearFailures
@@ -150,7 +150,7 @@ class Assessment:
                 "site": self._site.site.id,
                 "as_of": self._state.as_of,
                 "panels": self._panel_reports(bands, life, failure),
-                "alerts": [alert_of(entry) for entry in self._state.book.all()],
+                "alerts": [alert_of(entry) for entry in self._state.alert_state.all()],
                 "sensors": self._sensor_reports(),
                 "measure_next": measure_next,
                 "failures_by_year": by_year,
@@ -177,7 +177,7 @@ class Assessment:
             onsets[:, panel] = failure.onset
         unseen = outlook.unseen_failures(self._fleet, self._memory.sound_day, onsets, self._day)
         chance = unseen.probability
-        for entry in self._state.book.open.values():
+        for entry in self._state.alert_state.open.values():
             if entry.fault == "undecided" or (entry.fault == "conflict" and entry.confidence == "undecided"):
                 chance[self._named_by(entry.panel, entry.sensors)] = outlook.CHANCES["undecided"]
         unseen = unseen._replace(probability=chance * ~self._has_failed)
@@ -195,7 +195,7 @@ class Assessment:
 
     def _statuses(self, life: Array) -> list[str]:
         """`ok` takes a recent reading in the wall, no alert, and a forecast that agrees."""
-        fleet, alerts, measured_day = self._fleet, self._state.book.open.values(), self._memory.measured_day
+        fleet, alerts, measured_day = self._fleet, self._state.alert_state.open.values(), self._memory.measured_day
         is_measured = (self._day - measured_day < EVIDENCE_LASTS_DAYS) & (measured_day >= fleet.installed)
         years_left = life[1] - self._age / YEAR
         is_blamed = self._served_by([name for alert in alerts for name in alert.sensors])
@@ -256,7 +256,10 @@ class Assessment:
 
     def _sensor_reports(self) -> Iterator[dict[str, Any]]:
         faults = {
-            name: alert.fault for alert in self._state.book.all() if alert.resolved_ms is None for name in alert.sensors
+            name: alert.fault
+            for alert in self._state.alert_state.all()
+            if alert.resolved_ms is None
+            for name in alert.sensors
         }
         wiring, expected = self._wiring, self._wiring.on(self._day).expected.tolist()
         memory = self._state.detectors.sensors

@@ -24,7 +24,7 @@ def product_reports(
         significant(rows, 3).T.tolist() for rows in (paces.air * air / MBAR, paces.water * water * 100, paces.together)
     )
     reports: dict[str, list[dict[str, Any]]] = {"types": [], "batches": []}
-    for k, (members, panel, is_type) in enumerate(zip(*products.stand_ins, strict=True)):
+    for k, (members, panel, is_type) in enumerate(zip(*products.group_medians, strict=True)):
         name, has_sheet = site.panels[panel].type, not math.isnan(together[k][1])
         kind, sheet_life = site.types[name], round(float(products.nominal_life[k]), 1)
         reports["types" if is_type else "batches"].append(

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from viptwin.estimate import unknowns
+from viptwin.estimate.fit.group_medians import Paces
 from viptwin.estimate.fit.posterior import FleetFit
-from viptwin.estimate.fit.stand_ins import Paces
 from viptwin.estimate.forecast.bands import band
 from viptwin.estimate.forecast.draws import Forecaster, course_from_new
 from viptwin.estimate.unknowns import RATES, Unknowns
@@ -21,9 +21,9 @@ class Products:
     """Every array has the fit's stand-ins along its last axis."""
 
     def __init__(self, fit: FleetFit, months_seen: Array) -> None:
-        self.stand_ins, self.fleet = fit.stand_ins, fit.installed.timeline.fleet
+        self.group_medians, self.fleet = fit.group_medians, fit.installed.timeline.fleet
         self._installed, self._rated = (
-            Forecaster(posterior, months_seen[fit.stand_ins.panel]) for posterior in (fit.installed, fit.rated)
+            Forecaster(posterior, months_seen[fit.group_medians.panel]) for posterior in (fit.installed, fit.rated)
         )
 
     @cached_property
@@ -52,7 +52,7 @@ class Products:
 
     @property
     def batch_paces(self) -> Paces:
-        return Paces(*(rows[:, ~self.stand_ins.is_type] for rows in self.paces))
+        return Paces(*(rows[:, ~self.group_medians.is_type] for rows in self.paces))
 
     @cached_property
     def _nominal(self) -> Course:

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from viptwin.estimate.detectors.air import Excess
-from viptwin.estimate.health.book import Note
+from viptwin.estimate.health.alert_state import Note
 from viptwin.report import Confidence
 
 Source = Literal["meter", "tag", "va_q_check", "thermography", "lift-off", "laboratory"]
@@ -28,7 +28,7 @@ _REVIVAL_DAYS = 30
 
 
 @dataclass(frozen=True)
-class Testimony:
+class Evidence:
     """What one instrument says of the air beyond a sound panel's, in Pa."""
 
     source: Source
@@ -37,11 +37,11 @@ class Testimony:
     best: float
     high: float
     note: Note
-    has_witness: bool = False  # a flux meter's neighbours vouch for its thermometers
+    has_neighbours: bool = False  # a flux meter's neighbours vouch for its thermometers
 
     @classmethod
-    def of(cls, source: Source, day: int, excess: Excess, note: Note, has_witness: bool = False) -> "Testimony":
-        return cls(source, day, float(excess.low), float(excess.best), float(excess.high), note, has_witness)
+    def of(cls, source: Source, day: int, excess: Excess, note: Note, has_neighbours: bool = False) -> "Evidence":
+        return cls(source, day, float(excess.low), float(excess.best), float(excess.high), note, has_neighbours)
 
     @property
     def excess(self) -> Excess:
@@ -51,19 +51,19 @@ class Testimony:
 @dataclass
 class Claim:
     charge: Charge
-    first: Testimony
-    latest: Testimony
+    first: Evidence
+    latest: Evidence
     onset: tuple[int, int]  # the earliest and the latest day
     rate: float  # Pa/s into an empty panel
     is_dated: bool = False  # the onset's range is an estimate's doubt, not a gap in the readings
     readings: int = 1
     own_denials: int = 0
-    discredited_by: Testimony | None = None
+    discredited_by: Evidence | None = None
 
     @property
     def is_firm(self) -> bool:
         """Its own instrument cannot take it back."""
-        return self.charge == "vented" and self.first.has_witness
+        return self.charge == "vented" and self.first.has_neighbours
 
 
 class Ruling(NamedTuple):
@@ -78,7 +78,7 @@ class Ruling(NamedTuple):
 @dataclass
 class Case:
     claims: dict[Source, Claim] = field(default_factory=dict)
-    denials: dict[Source, Testimony] = field(default_factory=dict)
+    denials: dict[Source, Evidence] = field(default_factory=dict)
     was_confirmed: bool = False
 
     @property
@@ -121,10 +121,10 @@ class Case:
         is_backed = any(claim.charge != "raised" for claim in self.live) and new.latest.low > 1.5 * old.first.high
         return is_backed or (new.charge == "vented" and new.latest.low > 3 * old.latest.high)
 
-    def contradicts(self, said: Testimony) -> bool:
+    def contradicts(self, said: Evidence) -> bool:
         return any(said.high < claim.latest.low for claim in self.live)
 
-    def clear(self, said: Testimony) -> None:
+    def clear(self, said: Evidence) -> None:
         """Hear a reading that fits a sound panel."""
         own = self.claims.get(said.source)
         if own and own.discredited_by and said.high < own.latest.low:
@@ -145,7 +145,7 @@ class Case:
             del self.claims[said.source]
         self.denials.clear()
 
-    def discredit(self, source: Source, why: Testimony) -> None:
+    def discredit(self, source: Source, why: Evidence) -> None:
         """An accuser has given itself away."""
         if source in self.claims and len(self.live) == 1 and not self.was_confirmed:
             self.claims[source].discredited_by = why

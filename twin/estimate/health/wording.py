@@ -1,7 +1,7 @@
 """The sentences of the alerts. A value's name gives its form: `…_day`, `…_pa`, `…_share`, `…_lambda`."""
 
 from viptwin.estimate.days import day_date, moment
-from viptwin.estimate.health.book import Entry, Note
+from viptwin.estimate.health.alert_state import Entry, Note
 from viptwin.models.constants import MBAR
 from viptwin.report import Alert
 

@@ -16,7 +16,7 @@ from viptwin.models.conductivity import gas_conductivity
 from viptwin.models.constants import ATMOSPHERE, DAY, MBAR, YEAR, ZERO_CELSIUS, Array, Floats
 from viptwin.models.cores import CORES, Core
 from viptwin.models.envelopes import ENVELOPES
-from viptwin.site.knowledge import STANDARD_SIZE_MM
+from viptwin.site.learned import STANDARD_SIZE_MM
 from viptwin.site.marks import others_sources
 from viptwin.site.model import Site
 from viptwin.site.panels import Climate, Panel, PanelType

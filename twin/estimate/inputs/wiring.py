@@ -14,10 +14,10 @@ from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.estimate.inputs.pressure_days import Gauges, settle_pressures
 from viptwin.estimate.inputs.priors import TAG_DEVIATION
 from viptwin.models.constants import MBAR, ZERO_CELSIUS, Array
+from viptwin.site.assignments import PLACES, REFERENCE_FACES, assignments
 from viptwin.site.calibration import calibrations, in_force
 from viptwin.site.model import Site
 from viptwin.site.panels import ROLES
-from viptwin.site.tenures import PLACES, REFERENCE_FACES, tenures
 from viptwin.site.units import QUANTITIES, to_default_unit
 
 # A panel's channels are its places: the roles, then the two faces of its meter layer.
@@ -95,7 +95,7 @@ class Wiring:
     def __init__(self, site: Site, fleet: Fleet) -> None:
         self._site, self._fleet = site, fleet
         self.panel_number = {panel.id: number for number, panel in enumerate(site.panels)}
-        held = [one for own in tenures(site).values() for one in own]
+        held = [one for own in assignments(site).values() for one in own]
         self._swapped_in = [one for one in held if one.swapped_in]
         # The thermometer behind a panel is also a face of its reference wall, but is known by its place on the panel.
         walled = {panel.id for panel in site.panels if panel.reference_wall}

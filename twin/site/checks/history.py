@@ -2,13 +2,13 @@
 
 from datetime import UTC, datetime, timedelta
 
+from viptwin.site.assignments import assignments
 from viptwin.site.checks.rules import Problems, in_order, must_exist, two_faces
 from viptwin.site.events import Inspection
 from viptwin.site.model import Site
 from viptwin.site.panels import Panel
 from viptwin.site.problems import Key, SiteProblem
 from viptwin.site.roles import sensor_roles
-from viptwin.site.tenures import tenures
 
 RESULT_KEYS = {
     "thermography": "finding",
@@ -61,7 +61,7 @@ def check_history(site: Site) -> Problems:
 def _swapped_faces(site: Site, panels: dict[str, Panel]) -> Problems:
     """One sensor must not end up on both faces. Two swaps on one day may exchange them."""
     last_of_day = {(swap.panel, swap.date): index for index, swap in enumerate(site.swaps) if swap.panel in panels}
-    held = tenures(site, (panels[panel] for panel, _ in last_of_day))
+    held = assignments(site, (panels[panel] for panel, _ in last_of_day))
     for (panel, day), index in last_of_day.items():
         now = {one.place: one.sensor for one in held[panel] if one.covers(day)}
         yield from two_faces(("swaps", index), now.get("t_inner"), now.get("t_outer"))

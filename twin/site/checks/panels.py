@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from viptwin.ingest.files.spelling import suggest
+from viptwin.common.spelling import suggest
 from viptwin.models.cores import CORES
 from viptwin.models.envelopes import ENVELOPES
 from viptwin.site.checks.rules import Problems, in_order, must_exist, plain_name, two_faces

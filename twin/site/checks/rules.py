@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from datetime import date
 from itertools import pairwise
 
-from viptwin.ingest.files.spelling import suggest
+from viptwin.common.spelling import suggest
 from viptwin.site.problems import Key, SiteProblem
 
 _YEARS = range(1970, 2200)

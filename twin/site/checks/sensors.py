@@ -1,7 +1,7 @@
 """Sensors: their roles, calibration and sources."""
 
-from viptwin.ingest.errors import InputError
-from viptwin.ingest.files.spelling import suggest
+from viptwin.common.errors import InputError
+from viptwin.common.spelling import suggest
 from viptwin.ingest.files.units import UNITS, find_unit
 from viptwin.site.checks.rules import Problems, must_exist, plain_name, two_faces
 from viptwin.site.model import Site

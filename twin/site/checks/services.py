@@ -2,7 +2,7 @@
 
 import re
 
-from viptwin.ingest.files.spelling import suggest
+from viptwin.common.spelling import suggest
 from viptwin.ingest.mqtt.login import credentials_prefix
 from viptwin.site.checks.rules import Problems, plain_name
 from viptwin.site.model import Site

@@ -6,7 +6,7 @@ from itertools import groupby
 from fastapi import APIRouter, HTTPException
 
 from viptwin.alerts.wording import place_of
-from viptwin.ingest.epoch import day_of
+from viptwin.common.times import day_of
 from viptwin.web.backend import Backend
 from viptwin.web.source import From, InBuilding
 

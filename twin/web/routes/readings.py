@@ -26,10 +26,10 @@ def add_a_pressure_reading(source: From, body: NewPressure, key: RetryKey = None
 
     If the day is excluded, the reading is kept, and `next_step` says so.
     """
-    desk = source.backend.records
-    if all(panel.id != body.panel for panel in desk.site.panels):
+    editor = source.backend.records
+    if all(panel.id != body.panel for panel in editor.site.panels):
         raise HTTPException(404, f"The site has no panel “{body.panel}”.")
-    (item,) = desk.add([PressureEntry(**dict(body))], key)
+    (item,) = editor.add([PressureEntry(**dict(body))], key)
     return RecordedReading(record=item.id, **item.model_dump(include=set(StoredReading.model_fields)))
 
 

@@ -9,9 +9,16 @@ from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 from pydantic import Base64Bytes, BaseModel, Field
 
-from viptwin.records.answers import EntryError, Mistake, NoSuchRecordError, Preview, RecordItem, UnderstoodFile
 from viptwin.records.kinds import MOST_ENTRIES, Name, NewEntry, Signed
-from viptwin.records.mistakes import from_validation
+from viptwin.records.schemas import (
+    EntryError,
+    Mistake,
+    NoSuchRecordError,
+    Preview,
+    RecordItem,
+    UnderstoodFile,
+    from_validation,
+)
 from viptwin.report import Part
 from viptwin.site.sensors import Files
 from viptwin.web.schemas import Page

@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Query
 from pydantic import AwareDatetime
 
 from viptwin.commission.results import VERDICTS, PanelCheck, Verdict
-from viptwin.ingest.errors import InputError, UnavailableError
+from viptwin.common.errors import InputError, UnavailableError
 from viptwin.web.backend import SetAsideGroup, SetAsideMessage, UnknownSensor
 from viptwin.web.schemas import Checks, Intake, NewClearing, Page, SensorItem, SensorSeries
 from viptwin.web.search import matching

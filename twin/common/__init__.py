@@ -1,0 +1,1 @@
+"""What all layers share: errors, times, progress, jobs, files and SQLite."""

@@ -1,0 +1,215 @@
+"""Entering, withdrawing and listing records. Nothing is stored that the site's rules refuse."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, time, timedelta
+from hashlib import sha256
+from typing import NamedTuple
+
+from viptwin.common.spelling import suggest
+from viptwin.common.times import moment
+from viptwin.records import kinds
+from viptwin.records.join import Joined, Joiner, main_field, standing, successor_id
+from viptwin.records.journal import Journal, Line, adding, fold, now
+from viptwin.records.kinds import Enterable, Entry, ImportEntry, JournalRecord, Signed
+from viptwin.records.listing import Listing, summary
+from viptwin.records.provenance import Provenance
+from viptwin.records.schemas import MOST_MISTAKES, EntryError, Mistake, RecordItem, known_panel, refusal
+from viptwin.records.withdrawals import Said, corrections, reversals, side_effects, stays_withdrawn
+from viptwin.site.model import Site
+from viptwin.site.panel_names import with_panel_ids
+from viptwin.site.roles import sensor_roles
+
+
+class Trial(NamedTuple):
+    """A change that was checked, and is not stored yet."""
+
+    lines: list[Line]
+    ids: list[str]  # of each entry's record, which may be an earlier one that says the same
+    before: Joined
+    after: Joined
+    provenance: Provenance
+
+
+class Editor:
+    """Safe between threads and processes. `filed` gives the site file that is in force."""
+
+    def __init__(self, journal: Journal, filed: Callable[[], Site]) -> None:
+        self.provenance = Provenance(journal.database)
+        self._journal, self._filed, self._joiner = journal, filed, Joiner()
+        self._joined: Joined | None = None
+        self._lock = threading.Lock()
+
+    def joined(self) -> Joined:
+        """The same object until the journal or the site file changes."""
+        filed, records = self._filed(), self._journal.records()
+        with self._lock:
+            if not (self._joined and self._joined.filed is filed and self._joined.records is records):
+                self._joined = self._joiner.join(filed, records)
+            return self._joined
+
+    @property
+    def site(self) -> Site:
+        return self.joined().site
+
+    def withdrawn_until(self, joined: Joined) -> datetime | None:
+        """The time of the latest reading or inspection that no longer counts."""
+        counting = {record.id for record in standing(joined.records)} - joined.problems.keys()
+        gone = [record.entry for record in joined.records if record.id not in counting]
+        times = [entry.time for entry in gone if isinstance(entry, kinds.PressureEntry) and entry.time]
+        dated = (entry for entry in gone if isinstance(entry, kinds.InspectionEntry | kinds.ReplacementEntry))
+        times += [datetime.combine(entry.date, time.max, UTC) for entry in dated]
+        times += [moment(one.last_ms) for one in self.provenance.of(joined.set_aside)]
+        return max(times, default=None)
+
+    def items(self, ids: Sequence[str] | None = None) -> list[RecordItem]:
+        """Without `ids` all of them, the newest first."""
+        return self._items(self.joined(), ids)
+
+    def _items(self, joined: Joined, ids: Sequence[str] | None) -> list[RecordItem]:
+        ids = [record.id for record in reversed(joined.records)] if ids is None else ids
+        imports = {record.id for record in joined.records if isinstance(record.entry, ImportEntry)}
+        listing = Listing(joined, self.provenance.of(imports.intersection(ids)))
+        return [listing.item(id) for id in ids]
+
+    def add(self, entries: Sequence[Enterable], key: str | None = None) -> list[RecordItem]:
+        """Like each change, it makes its answer before the commit: a change that raises is not stored."""
+        digest = sha256("\n".join(map(_as_sent, entries)).encode()).hexdigest()
+        with self._journal.database.writing():
+            if key and (earlier := self._journal.request(key)):
+                if earlier[0] != digest:
+                    raise refusal(None, "Other entries were already stored with this Idempotency-Key. Send a new key.")
+                return self.items(earlier[1])
+            trial = self.trial(entries)
+            items = self._items(trial.after, trial.ids)
+            self._journal.append(trial.lines)
+            if key:
+                self._journal.keep_request(key, digest, trial.ids)
+        return items
+
+    def add_import(self, entry: ImportEntry, parts: Sequence[Enterable] = ()) -> str:
+        """Its id, or that of the same import if it came before."""
+        with self._journal.database.writing():
+            line, same = adding(entry), _same_import(self._journal.records(), entry, parts)
+            replaced = [entry.replaces] if entry.replaces and not (same and same.id == entry.replaces) else []
+            id = same.id if same else line.record
+            if not (same and same.withdrawn):
+                who = Signed(by=entry.by, note=f"Replaced by {entry.file}"[:2000])
+                lines = self.trial(parts, replaced, who=who, part_of=id).lines if parts or replaced else []
+                self._journal.append(lines if same else [line, *lines])
+        return id
+
+    def withdraw(self, id: str, who: Signed) -> RecordItem:
+        with self._journal.database.writing():
+            return self._carry_out(self.trial(withdraw=[id], who=who), id)
+
+    def reinstate(self, id: str, who: Signed) -> RecordItem:
+        with self._journal.database.writing():
+            return self._carry_out(self.trial(reinstate=[id], who=who), id)
+
+    def _carry_out(self, trial: Trial, id: str) -> RecordItem:
+        (item,) = self._items(trial.after, [id])
+        if words := side_effects(id, trial.lines, trial.after, self.provenance):
+            item = RecordItem(**dict(item) | {"next_step": words})
+        self._journal.append(trial.lines)
+        return item
+
+    def trial(
+        self,
+        entries: Sequence[Enterable] = (),
+        withdraw: Sequence[str] = (),
+        reinstate: Sequence[str] = (),
+        who: Signed | None = None,
+        part_of: str | None = None,
+    ) -> Trial:
+        """Raises EntryError if an entry is wrong, or if the change would stop another record from counting."""
+        before = self.joined()
+        lines = reversals(before, self.provenance, withdraw, reinstate, who or Signed()) + corrections(before, entries)
+        records = list(fold(before.records, lines))
+        # Each list keeps its own rows, so that the one that corrects another outlasts it.
+        said = Said(
+            one for one in standing(records) if one.id not in before.problems and part_of in (None, one.part_of)
+        )
+        gone = Said(one for one in records if one.withdrawn and isinstance(one.entry, kinds.PressureEntry))
+        places: dict[str, int] = {}
+        ids, mistakes, built = [], [], self._joiner.build(before.filed, records)
+        is_stale = False
+        for place, entry in enumerate(entries):
+            if is_stale and isinstance(entry, kinds.PressureEntry | kinds.ReplacementEntry | kinds.NoteEntry):
+                built, is_stale = self._joiner.build(before.filed, records), False
+            try:
+                if isinstance(entry, kinds.PressureEntry):
+                    entry = built.pressures.complete(entry, now())
+                whole = _complete(entry, built.site)
+            except EntryError as error:
+                mistakes += [mistake.model_copy(update={"entry": place}) for mistake in error.mistakes]
+                continue
+            if same := said.same_as(whole) or [one for one in gone.same_as(whole) if stays_withdrawn(one, whole.by)]:
+                ids.append(same[-1].id)
+                continue
+            lines.append(line := adding(whole, part_of))
+            assert isinstance(line.body, JournalRecord)
+            records.append(line.body)
+            said.add(line.body)
+            places[line.record] = place
+            ids.append(line.record)
+            is_stale |= isinstance(whole, kinds.ReplacementEntry | kinds.MappingEntry | kinds.SwapEntry)
+        after = self._joiner.join(before.filed, records)
+        if mistakes := mistakes + _new_mistakes(before, after, places, reinstate):
+            raise EntryError(sorted(mistakes, key=lambda mistake: mistake.entry or 0)[:MOST_MISTAKES])
+        return Trial(lines, ids, before, after, self.provenance)
+
+
+def _as_sent(entry: Enterable) -> str:
+    return entry.model_dump_json(exclude=None if getattr(entry, "replaces", None) else {"replaces"})
+
+
+def _same_import(
+    records: Sequence[JournalRecord], entry: ImportEntry, parts: Sequence[Enterable]
+) -> JournalRecord | None:
+    """By its bytes, or by its entries if it is a list of them."""
+    rows: defaultdict[str | None, set[Entry]] = defaultdict(set)
+    for record in records if parts else ():
+        rows[record.part_of].add(record.entry.unsigned())
+    own = {one.model_copy(update={"by": "", "note": one.note.strip()}) for one in parts}
+    same = [
+        record
+        for record in records
+        if isinstance(record.entry, ImportEntry)
+        if record.entry.fingerprint == entry.fingerprint or (own and rows[record.id] == own)
+        if not record.withdrawn or (stays_withdrawn(record, entry.by) and not entry.replaces)
+    ]
+    return min(same, key=lambda record: record.withdrawn is not None, default=None)
+
+
+def _complete(entry: Enterable, site: Site) -> Entry:
+    """With what it left open settled for good, and checked for what holds only when it is entered."""
+    settled = {"by": entry.by.strip(), "note": entry.note.strip()}
+    if isinstance(entry, kinds.ReplacementEntry):
+        if entry.date > now().date() + timedelta(days=1):
+            raise refusal("date", f"{entry.date} is in the future. Enter a replacement once it is done.")
+        settled["new_panel"] = entry.new_panel or successor_id(site, entry.panel)
+    elif isinstance(entry, kinds.NoteEntry):
+        if entry.panel:
+            known_panel({panel.id: panel for panel in site.panels}, entry.panel)
+        if entry.sensor and entry.sensor not in (known := {*sensor_roles(with_panel_ids(site)[0]), *site.sensors}):
+            raise refusal("sensor", f"There is no sensor “{entry.sensor}”. {suggest(entry.sensor, known)}".rstrip())
+    return entry.model_copy(update=settled)
+
+
+def _new_mistakes(before: Joined, after: Joined, places: dict[str, int], reinstated: Sequence[str]) -> list[Mistake]:
+    by_id, mistakes = {record.id: record for record in after.records}, []
+    only = next(iter(places)) if len(places) == 1 else None
+    for id, own in after.problems.items():
+        if id in places or id in reinstated:
+            mistakes += [mistake.model_copy(update={"entry": places.get(id)}) for mistake in own]
+        elif id not in before.problems:
+            other = f"record {id} ({summary(by_id[id].entry).rstrip('.')})"
+            if places:
+                message = f"This contradicts {other}. Correct this entry, or withdraw that record first."
+            else:
+                message = f"After this, {other} could not count. Withdraw that one first."
+            field = main_field(by_id[only]) if only else None
+            mistakes.append(Mistake(entry=places[only] if only else None, field=field, message=message))
+    return mistakes

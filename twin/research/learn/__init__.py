@@ -1,0 +1,1 @@
+"""`viptwin learn`: what a site has learnt of a product."""

@@ -1,0 +1,130 @@
+"""What a site has learnt of a product, joined with what it was told."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from viptwin.common.errors import InputError
+from viptwin.common.spelling import suggest
+from viptwin.estimate.fit.comparisons import usable_spots
+from viptwin.estimate.fit.film import FilmBelief
+from viptwin.estimate.fit.iteration import TypeFit
+from viptwin.estimate.fit.learned_priors import learned_priors_of, reading_marks, sources_for
+from viptwin.estimate.fit.monthly import FitInput
+from viptwin.estimate.fit.posterior import SORBENTS, fit_panels, is_hot, require_fitted
+from viptwin.estimate.fit.product_frame import ProductFrame, from_frame, product_frame
+from viptwin.estimate.inputs.fleet import Fleet
+from viptwin.estimate.unknowns import RATES
+from viptwin.models.constants import Array
+from viptwin.report import Band
+from viptwin.site.learned import FORMAT, MOST_SOURCES, Knowledge, KnowledgeSource, QuantityEstimate, RateScatter
+from viptwin.site.marks import panel_marks, sample_of
+from viptwin.site.model import Site
+
+_LEVELS, _DEVIATIONS = np.array([0.05, 0.5, 0.95]), np.array([-1.645, 0.0, 1.645])
+_WIDEST_SCATTER = 0.8
+
+
+class Learning(NamedTuple):
+    knowledge: Knowledge
+    summary: dict[str, Band]  # by quantity: what a further site with this type's data sheet would start from
+    measured_panels: int
+
+
+def require_type(site: Site, kind: str) -> None:
+    if kind not in site.types:
+        raise InputError(f"The site file has no type {kind!r}. {suggest(kind, site.types)}".rstrip())
+    if not any(panel.type == kind for panel in site.panels):
+        raise InputError(f"No panel is of type {kind!r}, so there is nothing to learn of it.")
+
+
+def learn(site: Site, fleet: Fleet, evidence: FitInput, kind: str) -> Learning:
+    """The site's own evidence becomes one more source, in the place of any earlier one of its own."""
+    marks = panel_marks(site, kind)
+    posterior, families = fit_panels(fleet, evidence)
+    measured = [family for family in families if family.groups and fleet.ids[family.panels[0]] in marks]
+    require_fitted(measured)
+    if not measured:
+        raise InputError(
+            f"There is nothing to learn of type {kind!r} yet. It takes heat flux, pressures or inspections of a sound "
+            "panel of that type, from logger files or the store."
+        )
+    if not (cool := [family for family in measured if not is_hot(posterior.usual)[family.panels[0]]]):
+        raise InputError(
+            f"Every measured panel of type {kind!r} has a face above 50 °C. The model is too doubtful there for its "
+            "figures to be handed on."
+        )
+    (panels, _, fit, _), spots = cool[0], usable_spots(evidence)
+    own, read = fleet.take(panels), panels[posterior.is_measured[panels]]
+    frame = product_frame(own)
+    # Until a sorbent's end is seen, the readings only bound its capacity, which is no normal likelihood.
+    unseen = [name for k, name in enumerate(SORBENTS) if posterior.is_sorbent_active[k, panels].any()]
+    estimates, correlations = _estimates(fit, frame, unseen)
+    source = KnowledgeSource(
+        thickness_mm=frame.thickness_mm,
+        estimates=estimates,
+        correlations=correlations,
+        between_batches=_scatter(*fit.scatter_sums[:, 0, RATES]),
+        within_batches=_scatter(*fit.scatter_sums[:, 1, RATES]),
+        panel_marks=sample_of(marks[name] for name in fleet.ids[read]),
+        reading_marks=sample_of(reading_marks(spots, read)),
+    )
+    sources = (*sources_for(fleet, spots, panels[0]), source)
+    if len(sources) > MOST_SOURCES:
+        raise InputError(
+            f"The `learned` file of type {kind!r} has {MOST_SOURCES} sources, which is all that one holds."
+        )
+    product = site.types[kind]
+    knowledge = Knowledge(format=FORMAT, core=product.core, envelope=product.envelope, sources=sources)
+    return Learning(knowledge, _summary(own, frame, fit, sources), len(read))
+
+
+def _estimates(
+    fit: TypeFit, frame: ProductFrame, left_out: list[str]
+) -> tuple[tuple[QuantityEstimate, ...], tuple[tuple[float, ...], ...]]:
+    rows = [row for row, k in enumerate(frame.shared) if frame.names[k] not in left_out]
+    kept, slopes = [frame.shared[row] for row in rows], frame.slopes[np.ix_(rows, rows)]
+    of_departures = fit.solution.likelihood.through(np.diag(1 / fit.type_unit)).of_only(kept, np.square(fit.type_unit))
+    prior_deviation = slopes.diagonal() * fit.type_unit[kept]
+    mean, covariance = of_departures.through(np.linalg.inv(slopes)).belief(
+        np.zeros(len(rows)), np.square(prior_deviation)
+    )
+    deviation = np.sqrt(covariance.diagonal())
+    estimates = tuple(
+        QuantityEstimate(
+            name=(name := frame.quantities[row]),
+            value=from_frame(name, frame.origin[row] + mean[k]),
+            deviation=deviation[k],
+            prior=from_frame(name, frame.origin[row]),
+            prior_deviation=prior_deviation[k],
+        )
+        for k, row in enumerate(rows)
+    )
+    correlation = np.clip(covariance / np.outer(deviation, deviation), -1, 1).tolist()
+    return estimates, tuple(tuple(row[: k + 1]) for k, row in enumerate(correlation))
+
+
+def _scatter(squares: Array, determined: Array) -> RateScatter:
+    deviation = np.minimum(np.sqrt(squares / np.maximum(determined, 1e-9)), _WIDEST_SCATTER)
+    return RateScatter(deviation=deviation.tolist(), weight=np.maximum(determined, 0.0).tolist())
+
+
+def _summary(fleet: Fleet, frame: ProductFrame, fit: TypeFit, sources: tuple[KnowledgeSource, ...]) -> dict[str, Band]:
+    learned_priors = learned_priors_of(fleet, sources)
+    mean, covariance = learned_priors.here().belief(np.zeros(len(frame.names)), np.square(fit.type_unit))
+    # The film's growth comes first. Its prior is no normal one: see `fit.hierarchy`.
+    unit, variance = fit.type_unit[0], covariance[0, 0]
+    film = FilmBelief.given(max(unit**2 / variance - 1, 0.0), unit * mean[0] / variance, unit)
+    along = covariance[0] / variance
+    mean = mean + along * (film.mean * unit - mean[0])
+    covariance = covariance + np.outer(along, along) * ((film.deviation * unit) ** 2 - variance)
+
+    centre = frame.origin + frame.slopes @ mean[frame.shared]
+    spread = np.sqrt((frame.slopes @ covariance[np.ix_(frame.shared, frame.shared)] @ frame.slopes.T).diagonal())
+    bands = centre[:, None] + spread[:, None] * _DEVIATIONS
+    bands[frame.shared.index(0)] = unit * np.interp(_LEVELS, np.cumsum(film.weights), film.values)
+    return {
+        name: Band(p05=from_frame(name, low), p50=from_frame(name, middle), p95=from_frame(name, high))
+        for k, name, (low, middle, high) in zip(frame.shared, frame.quantities, bands.tolist(), strict=True)
+        if frame.names[k] in learned_priors.known
+    }

@@ -1,0 +1,1 @@
+"""`viptwin life`: a panel's service life, before it is built."""

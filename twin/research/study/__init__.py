@@ -1,0 +1,1 @@
+"""`viptwin.study`: one run of the twin, for a notebook."""

@@ -1,0 +1,1 @@
+"""`viptwin uvalue`: a wall's resistance, from one logger file."""

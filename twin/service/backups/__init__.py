@@ -1,0 +1,1 @@
+"""Taking, rotating and restoring backups."""

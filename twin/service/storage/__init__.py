@@ -1,0 +1,1 @@
+"""A site's store and data folder, and noticing what they have lost."""

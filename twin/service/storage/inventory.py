@@ -1,0 +1,163 @@
+"""Whose a data folder is, and which files it has. By that a stranger is refused, and a lost file is noticed.
+
+Each data file gets a random stamp, which a new file in its place lacks. An older copy has the stamp, but lacks the
+latest row of a growing table.
+"""
+
+import logging
+import os
+import secrets
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager, suppress
+from hashlib import sha256
+from pathlib import Path
+
+import orjson
+from pydantic import BaseModel
+
+from viptwin.common.database import Database, disk_errors, refuse_newer
+from viptwin.common.errors import DamagedError, DiskError, InputError
+from viptwin.common.files import write_whole
+from viptwin.service.storage import data_files
+from viptwin.service.storage.locks import lock
+from viptwin.site.model import Site
+
+FILE_NAME = "inventory.json"
+FORMAT = 1
+SHARING_FIX = (
+    "Give each site its own `bucket` and `data_dir` under [store]. "
+    "To rename a site, run `viptwin status` with its old id, and then change `id` in that same file."
+)
+
+log = logging.getLogger(__name__)
+
+
+class Mark(BaseModel):
+    stamp: int  # SQLite's application_id
+    latest: dict[str, str]  # by growing table, a digest of its latest row
+
+
+class Holdings(BaseModel):
+    format: int = FORMAT
+    site: str | None = None
+    site_file: str | None = None  # from the data folder, so that the two can be moved or copied together
+    files: dict[str, Mark] = {}
+
+
+class Inventory:
+    """Opening it refuses the data folder of another site."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._folder = site, site.data_dir
+        self._has_claimed = False
+        self._require_own(self.holdings())
+
+    def holdings(self) -> Holdings:
+        """A file that is damaged or gone is written anew."""
+        path = self._folder / FILE_NAME
+        try:
+            document = orjson.loads(path.read_bytes())
+            refuse_newer(path, int(document["format"]), FORMAT)
+            return Holdings.model_validate(document)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError):
+            return Holdings()
+
+    def is_claimed(self) -> bool:
+        return self.holdings().site is not None
+
+    def claim(self) -> None:
+        """Make the folder this site's. The same site file with another id is the same site, renamed."""
+        if self._has_claimed:
+            return
+        with suppress(DiskError), self._changing() as holdings:
+            self._require_own(holdings)
+            if holdings.site not in (None, self._site.site.id):
+                log.warning("Site %r in %s is called %r from now on.", holdings.site, self._folder, self._site.site.id)
+            holdings.site = self._site.site.id
+            if self._site.file and not self._site_file(holdings):
+                holdings.site_file = os.path.relpath(self._site.file.resolve(), self._folder.resolve())
+            self._has_claimed = True
+
+    def update(self) -> None:
+        """Note how far each file has got. One that has lost rows keeps its mark, which the right file still fits."""
+        with self._changing() as holdings:
+            if holdings.site is None and self._has_claimed:  # the inventory itself was lost
+                holdings.site = self._site.site.id
+            for file, database in data_files.present_in(self._folder):
+                with suppress(DamagedError):
+                    if not _is_lost(database, holdings.files.get(file.name)):
+                        holdings.files[file.name] = _mark(file, database)
+
+    def lost(self) -> list[str]:
+        """The files that were deleted, or replaced by an older copy or by another."""
+        marks = self.holdings().files
+        for file, database in data_files.present_in(self._folder):
+            with suppress(DamagedError):  # which is told where it is mended
+                if _is_lost(database, marks.get(file.name)):
+                    continue
+            marks.pop(file.name, None)
+        return list(marks)
+
+    def has_lost_rows(self, database: Database) -> bool:
+        mark = self.holdings().files.get(database.path.name)
+        return mark is not None and lacks_rows(database, mark)
+
+    def forget_files(self) -> None:
+        """Take the files as they are."""
+        with self._changing() as holdings:
+            holdings.files = {}
+
+    @contextmanager
+    def _changing(self) -> Iterator[Holdings]:
+        with lock(self._folder, "inventory"):
+            holdings = self.holdings()
+            before = holdings.model_dump_json()
+            yield holdings
+            if (after := holdings.model_dump_json()) != before:
+                with disk_errors(self._folder):
+                    write_whole(self._folder / FILE_NAME, after)
+
+    def _site_file(self, holdings: Holdings) -> Path | None:
+        path = (self._folder / holdings.site_file).resolve() if holdings.site_file else None
+        return path if path and os.access(path, os.F_OK) else None
+
+    def _require_own(self, holdings: Holdings) -> None:
+        file, own = self._site_file(holdings), self._site.file
+        if holdings.site not in (None, self._site.site.id) and not (own and file == own.resolve()):
+            whose = f"site {holdings.site!r}{f' of {file}' if file else ''}"
+            raise InputError(f"{self._folder} holds {whose}, not {self._site.site.id!r}. {SHARING_FIX}")
+
+
+def lacks_rows(database: Database, mark: Mark) -> bool:
+    for table, latest in mark.latest.items():
+        with closing(_digests(database, table)) as digests:
+            if latest not in digests:
+                return True
+    return False
+
+
+def _is_lost(database: Database, mark: Mark | None) -> bool:
+    return mark is not None and (database.number("PRAGMA application_id") != mark.stamp or lacks_rows(database, mark))
+
+
+def _mark(file: data_files.DataFile, database: Database) -> Mark:
+    if not (stamp := database.number("PRAGMA application_id")):
+        database.rows(f"PRAGMA application_id = {(stamp := 1 + secrets.randbits(30))}")
+    latest = {}
+    for table in file.growing:
+        with closing(_digests(database, table)) as digests:
+            if digest := next(digests, None):
+                latest[table] = digest
+    return Mark(stamp=stamp, latest=latest)
+
+
+def _digests(database: Database, table: str) -> Generator[str, None, None]:
+    """Latest first. A restore may change a row's number, and a later release may add columns."""
+    with (
+        database.using() as connection,
+        closing(connection.execute(f"SELECT * FROM {table} ORDER BY rowid DESC")) as rows,
+    ):
+        for row in rows:
+            yield sha256(repr(row[1:3]).encode()).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Keeping the twin and the derived tables in step with the raw readings."""
