@@ -101,7 +101,7 @@ def run_twin(
     rollups = rollup_files(paths, options, twin.sensors, until_ms, progress, by_hand)
     present = twin.present_day(rollups, last_day)
     state, rows = twin.advance(twin.start(), rollups, present, progress, record=with_history)
-    return Analysed(site, rollups, rows, twin.assess(state))
+    return Analysed(site, rollups, rows, twin.assess(state, last_day))
 
 
 def _paths_and_frames(files: object) -> tuple[list[Path], dict[Path, pl.DataFrame]]:

@@ -152,7 +152,8 @@ def _accuse(
     charge = found.charge or ("leak" if is_too_fast else None)
     if charge is None and not own and case.verdict() is None:
         memory.surprise_day[panel], memory.surprise_sum[panel] = day, found.surprise_sum
-        if history.is_new:  # it was made so, or it leaks, or the reading is wrong
+        # It was made so, or it leaks, or the reading is wrong. A getter, though, may still be pumping it down.
+        if history.is_new and not fleet.capacities[0, panel]:
             key = _DELIVERY + fleet.ids[panel]
             blame.doubt(context, panel, said.source, [said.note, note("cannot_tell")], day, key)
         return False
