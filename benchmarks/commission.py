@@ -40,7 +40,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=50)
     parser.add_argument("--neighbours", type=int, default=3)
-    parser.add_argument("--write", action="store_true", help="put the table into docs/accuracy.md")
+    parser.add_argument("--write", action="store_true", help="put the table into docs/appendix/trial.md")
     options = parser.parse_args()
     show("benchmarks.commission", table(options.seeds, options.neighbours), options.write)
 

@@ -186,7 +186,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--seeds", type=int, nargs="+", default=list(range(11, 23)))
     parser.add_argument("--example", type=Path, metavar="CSV", help="write the guide's logger file instead")
-    parser.add_argument("--write", action="store_true", help="put the table into docs/accuracy.md")
+    parser.add_argument("--write", action="store_true", help="put the table into docs/appendix/trial.md")
     options = parser.parse_args()
     if options.example:
         return write_example(options.example)

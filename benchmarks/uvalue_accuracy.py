@@ -44,6 +44,6 @@ def _row(name: str, columns: list[list[tuple[float, bool]]]) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("draws", type=int, nargs="?", default=20)
-    parser.add_argument("--write", action="store_true", help="put the table into docs/accuracy.md")
+    parser.add_argument("--write", action="store_true", help="put the table into docs/appendix/trial.md")
     options = parser.parse_args()
     show("benchmarks.uvalue_accuracy", table(options.draws), options.write)

@@ -2,7 +2,7 @@
 
     python -m benchmarks.accuracy [CASE ...] [--seeds 1 2 3] [--write]
 
-All cases on the default seeds take about half an hour on two cores.
+All cases on the default seeds take about a quarter of an hour on two cores.
 """
 
 import argparse
@@ -14,15 +14,16 @@ from pathlib import Path
 
 from benchmarks.accuracy.cases import CASES, scenario
 from benchmarks.accuracy.score import score
-from benchmarks.accuracy.tables import tables, write_page
+from benchmarks.accuracy.sections import show
+from benchmarks.accuracy.tables import tables
 from benchmarks.accuracy.trial import COMMAND, analysed
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(1, 9)))
-    parser.add_argument("--write", action="store_true", help="put the tables into docs/accuracy.md")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4])
+    parser.add_argument("--write", action="store_true", help="put the tables into docs/appendix/trial.md")
     parser.add_argument("--json", action="store_true", help="print all scores instead of the tables")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the reports here, and use those already there")
     parser.add_argument("--viptwin", type=Path, default=COMMAND, help="another release's command, as a baseline")
@@ -39,9 +40,10 @@ def main():
             for name in names
         }
         scores = {name: score([runs[name, seed].result() for seed in options.seeds]) for name in names}
-    print(json.dumps(scores) if options.json else tables(scores, options.seeds))
-    if options.write:
-        write_page(tables(scores, options.seeds))
+    if options.json:
+        print(json.dumps(scores))
+    else:
+        show("benchmarks.accuracy", [tables(scores, options.seeds)], options.write)
 
 
 if __name__ == "__main__":

@@ -132,7 +132,7 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--seeds", type=int, nargs="+", default=list(range(51, 55)))
     parser.add_argument("--alerts", action="store_true", help="check the months to a batch alert, not the width")
-    parser.add_argument("--write", action="store_true", help="put the table into docs/accuracy.md")
+    parser.add_argument("--write", action="store_true", help="put the table into docs/appendix/trial.md")
     options = parser.parse_args()
     if unknown := set(options.studies) - set(STUDIES):
         parser.error(f"no such study: {', '.join(sorted(unknown))}")

@@ -1,8 +1,9 @@
-"""The tables of docs/accuracy.md that the smaller benchmarks write, each between its own two comments."""
+"""The tables of docs/appendix/trial.md that the benchmarks write, each between its own two comments."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
-from benchmarks.accuracy.tables import PAGE
+PAGE = Path(__file__).parents[2] / "docs" / "appendix" / "trial.md"
 
 
 def show(name: str, lines: Iterable[str], write: bool) -> None:

@@ -1,10 +1,7 @@
-"""The trial's scores as the Markdown tables of docs/accuracy.md."""
+"""The trial's scores as the Markdown tables of docs/appendix/trial.md."""
 
 import math
-from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "accuracy.md"
-START, END = "<!-- The benchmark writes from here. -->", "<!-- The benchmark writes until here. -->"
 KITS = {"full": "Plate and tag", "tag": "Tag only", "flux": "Plate only", "bare": "No sensor"}
 QUANTITIES = {
     "service_life_years": "Service life",
@@ -62,8 +59,3 @@ def tables(scores: dict[str, dict], seeds: list[int]) -> str:
         ]
         parts += ["### Median error by instrument, in the `easy` case", _table(["", *KITS.values()], rows)]
     return "\n\n".join(parts)
-
-
-def write_page(text: str) -> None:
-    before, rest = PAGE.read_text("utf-8").split(START)
-    PAGE.write_text(f"{before}{START}\n\n{text}\n\n{END}{rest.split(END)[1]}", "utf-8")

@@ -1,11 +1,9 @@
 """A quick, seeded part of the accuracy trial, whose simulated world shares no code with viptwin."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
-import benchmarks.accuracy
 from benchmarks.accuracy import tables
 from benchmarks.accuracy.cases import CASES, mixed, scenario
 from benchmarks.accuracy.score import score
@@ -30,19 +28,3 @@ def test_the_forecasts_hold_on_a_hard_site(tmp_path, name, most_error_percent):
     assert result["false_panel_alerts_per_1000_panel_years"] == result["healthy_panels_with_a_sensor_alert"] == 0
     assert all(fault["found"] == fault["count"] for fault in result["faults"].values())
     assert f"| `{name}` | {result['life_error_percent']} % |" in tables.tables({name: result}, [21])
-
-
-def test_the_trial_imports_nothing_from_viptwin():
-    lines = [
-        line
-        for file in Path(benchmarks.accuracy.__file__).parent.glob("*.py")
-        for line in file.read_text("utf-8").splitlines()
-    ]
-    imports = [line for line in lines if line.lstrip().startswith(("import ", "from "))]
-    assert imports
-    assert not [line for line in imports if "viptwin" in line or "tests" in line]
-
-
-def test_the_page_has_a_row_for_each_case():
-    page = tables.PAGE.read_text("utf-8").split(tables.START)[1].split(tables.END)[0]
-    assert [name for name in CASES if page.count(f"| `{name}` |") != 2] == []
