@@ -12,6 +12,7 @@ from tempfile import TemporaryFile
 from typing import Any, NamedTuple, Self
 
 from viptwin.common.errors import DamagedError, DiskError, InputError, UnavailableError
+from viptwin.common.files import put_in_place
 from viptwin.common.salvage import copy_rows
 
 BUSY_TIMEOUT_S = 60.0
@@ -77,7 +78,7 @@ class Database:
         if self._connection is None:
             with self.using():
                 pass
-        if self._identity is None:  # the empty stand-in
+        if self._identity is None:  # the file is not there, and reads as empty
             with self.using() as connection:
                 yield connection
             return
@@ -132,7 +133,7 @@ class Database:
                     with suppress(FileNotFoundError):
                         Path(f"{self.path}{suffix}").rename(aside + suffix)
             _remove(self.path)
-            draft.replace(self.path)
+            put_in_place(draft, self.path)
             self._damage = None
             self.mendings += 1
             self._open()

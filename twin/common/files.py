@@ -2,17 +2,40 @@
 
 import os
 import shutil
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from uuid import uuid4
 
 from filelock import FileLock
 
-# Without the mark, a folder is being set up, or is an earlier release's, which took no lock.
+# The mark is made once the lock is held, so that a folder that is being set up does not look abandoned.
 _LOCK, _MARK = "lock", "locked"
-UNMARKED_FOR_S = 86_400
+
+
+def write_whole(path: Path, text: str) -> None:
+    """A reader, or a power cut, finds the old text or the new. A link is written through."""
+    path = path.resolve()
+    draft = path.with_name(f".viptwin-{uuid4().hex}")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        put_in_place(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def put_in_place(draft: Path, path: Path) -> None:
+    """Make a finished file, on the same disk, the one at `path`."""
+    with draft.open("rb+") as file:
+        os.fsync(file)
+    draft.replace(path)
+    with suppress(OSError):  # not every file system can sync a folder
+        folder = os.open(path.absolute().parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 @contextmanager
@@ -23,20 +46,10 @@ def scratch(parent: Path, prefix: str) -> Iterator[Path]:
         yield Path(name)
 
 
-def write_whole(path: Path, text: str) -> None:
-    """A power cut leaves the old text or the new."""
-    draft = path.with_suffix(".new")
-    with draft.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-
-
 def sweep(parent: Path, prefix: str) -> None:
+    """Remove the scratch folders that no process holds."""
     for folder in parent.glob(f"{prefix}*"):
         with suppress(OSError):  # it is in use, or another user's
-            is_left = (folder / _MARK).exists() or time.time() - folder.stat().st_mtime > UNMARKED_FOR_S
-            if is_left and not folder.is_symlink():
+            if (folder / _MARK).exists() and not folder.is_symlink():
                 with FileLock(folder / _LOCK, timeout=0):
                     shutil.rmtree(folder)

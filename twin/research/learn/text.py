@@ -1,10 +1,10 @@
 """Writes a file of knowledge. It is laid out for people, which a TOML library would not do."""
 
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from viptwin.common.errors import InputError, UnavailableError
+from viptwin.common.files import write_whole
 from viptwin.research.learn.estimates import Learning
 from viptwin.site.learned import STANDARD_SIZE_MM, KnowledgeSource, read_knowledge
 
@@ -42,14 +42,9 @@ def _may_replace(path: Path) -> bool:
 
 def write_knowledge(path: Path, learning: Learning) -> None:
     """A service that watches the file never sees half of it."""
-    target = path.resolve()
-    draft = target.with_name(f".viptwin-learn-{os.getpid()}")
     try:
-        draft.write_text("\n".join(_lines(learning)) + "\n", encoding="utf-8")
-        draft.replace(target)
+        write_whole(path, "\n".join(_lines(learning)) + "\n")
     except OSError as error:
-        if draft.exists():
-            draft.unlink()
         raise UnavailableError(f"Cannot write {path}: {error.strerror}. Check the space and permissions.") from None
 
 
