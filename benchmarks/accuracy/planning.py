@@ -20,7 +20,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-import tomli_w
+import tomlkit
 
 from benchmarks.accuracy.cases import CASES, scenario
 from benchmarks.accuracy.fleet import END_YEAR, Scenario, write
@@ -67,7 +67,7 @@ def equip(fleet: Path, site: Scenario, tags: list[str], plates: list[str]) -> Pa
             sensors |= {"t_inner": f"{zone}-ti", "t_outer": f"{zone}-to"} if site.has_climate_sensors else {}
         if site.room[0] < 0:
             tables.setdefault("zones", {})[zone] = {"climate": {"t_inner": site.room[0]}}
-    (fleet / "equipped.toml").write_text(tomli_w.dumps(tables))
+    (fleet / "equipped.toml").write_text(tomlkit.dumps(tables))
     return fleet / "equipped.toml"
 
 
