@@ -9,12 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
+from typing import NamedTuple
 
 import orjson
 
 from viptwin.alerts.destinations import Destination
 from viptwin.alerts.outbox import Outbox, standing
-from viptwin.alerts.record import AlertRecord, Delivery, urgency
+from viptwin.alerts.record import StoredAlert, urgency
 from viptwin.alerts.wording import compose
 from viptwin.common.errors import InputError
 from viptwin.site.model import Site
@@ -33,12 +34,21 @@ Publish = Callable[[str, bytes], None]
 logger = logging.getLogger(__name__)
 
 
+class Delivery(NamedTuple):
+    """How one destination stands."""
+
+    destination: str
+    pending: int
+    last_sent: datetime | None
+    last_error: str | None
+
+
 @dataclass(eq=False)
 class Attempt:
     """One message on its way, in a thread of its own, since no timeout ends an answer that trickles in."""
 
     send: Callable[[], None]
-    records: list[AlertRecord] = field(default_factory=list)
+    records: list[StoredAlert] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
     ended: threading.Event = field(default_factory=threading.Event)
     error: str | None = None
@@ -139,7 +149,7 @@ class Messages(Channel):
 
         return Attempt(send, owed)
 
-    def is_owed(self, record: AlertRecord) -> bool:
+    def is_owed(self, record: StoredAlert) -> bool:
         return any(owed.id == record.id for owed in self._outbox.owed(self._destination.key))
 
     def delivery(self) -> Delivery:
@@ -148,7 +158,7 @@ class Messages(Channel):
         return Delivery(destination=self.label, pending=pending, last_sent=last_sent, last_error=self._trouble)
 
 
-def _level(record: AlertRecord) -> str:
+def _level(record: StoredAlert) -> str:
     if record.state != "open":
         return "success"
     return "warning" if record.kind in ("batch", "limit_soon", "sensor") else "failure"
@@ -195,5 +205,13 @@ class RetainedTopic(Channel):
         return Delivery(destination=self.label, pending=pending, last_sent=self._last_sent, last_error=self._trouble)
 
 
-def _published(record: AlertRecord) -> dict[str, object]:
-    return record.model_dump(mode="json", exclude={"model_version", "is_reassessed"})
+def _published(record: StoredAlert) -> dict[str, object]:
+    """The topic's format gives the latest acknowledgement three keys of its own."""
+    keys = record.model_dump(mode="json", exclude={"model_version", "is_reassessed"})
+    *earlier, latest = keys.pop("acknowledgements") or [{"time": None, "by": "", "note": ""}]
+    return keys | {
+        "acknowledged": latest["time"],
+        "acknowledged_by": latest["by"],
+        "note": latest["note"],
+        "earlier_acknowledgements": earlier,
+    }

@@ -1,15 +1,18 @@
 """Who is told. The URLs hold passwords and tokens, so nothing but a mail address reaches a log or the outbox."""
 
 import hashlib
+import logging
 import os
 import re
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from viptwin.alerts.recipients import by_recipient, complaints, instantiate, is_mail
-from viptwin.alerts.record import AlertRecord
+from viptwin.alerts.record import StoredAlert
 from viptwin.alerts.wording import AlertText
 from viptwin.common.errors import InputError, UnavailableError
 from viptwin.common.hosts import is_loopback
@@ -23,13 +26,42 @@ URLS_VARIABLE = "VIPTWIN_ALERT_URLS"
 PASSWORD = re.compile(r"(?<=://)([^/:?]*):[^/?]*(?=@)|([?&]pass(?:word)?=)[^&]*")
 # What the alert log's formats 1 and 2 left out of a key. It runs on to a recipient's @.
 FORMER_PASSWORD = re.compile(r"(?<=://)([^/:@]*):[^/]*(?=@)|([?&]pass(?:word)?=)[^&]*")
+COPIES = ("cc", "bcc")
+SMTP_REPLY = re.compile(r""".*?\((\d{3}), b['"](.*?)['"][,)].*""")  # as smtplib's errors print it
+
+
+class _Complaints(logging.Handler):
+    """Takes Apprise's log, which may quote a URL and is the only place where it says why a message failed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._thread = threading.local()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # A mail server's own words come only in a line for debugging.
+        is_reply = Path(record.pathname).parent.name == "email" and str(record.msg).startswith("Socket Exception: ")
+        if is_reply or record.levelno in (logging.WARNING, logging.ERROR):
+            words = record.getMessage().removeprefix("Socket Exception: ")
+            getattr(self._thread, "logged", []).append(SMTP_REPLY.sub(r"The server said: \1 \2", words))
+
+    @contextmanager
+    def logged(self) -> Iterator[list[str]]:
+        logger = logging.getLogger("apprise")
+        logger.propagate = False
+        logger.setLevel(logging.DEBUG)
+        logger.addHandler(self)
+        self._thread.logged = []
+        yield self._thread.logged
+
+
+_complaints = _Complaints()
 
 
 class Url:
     """An Apprise URL, which may name several recipients."""
 
     def __init__(self, text: str, where: str) -> None:
-        whole, faults = instantiate(text)
+        whole, faults = _instantiate(text)
         if whole is None:
             raise InputError(
                 f"{where} is not a URL that Apprise can use. Write, say, mailtos://user:password@example.org for mail "
@@ -40,7 +72,7 @@ class Url:
         # Without the password: a new one must not send everything again, and the hash must not give it away.
         self.key = _digest(PASSWORD.sub(r"\1\2", text))
         self.former_key = _digest(FORMER_PASSWORD.sub(r"\1\2", text))
-        self.services = by_recipient(text, whole)
+        self.services = _by_recipient(text, whole)
         self.turns = threading.Semaphore(MOST_CONNECTIONS)
         for service in self.services.values():
             service.optional = False  # with it, Apprise reports a failure as a success
@@ -75,14 +107,14 @@ class Destination:
         if len(url.services) > 1:
             self.label += f", recipient {list(url.services).index(recipient) + 1}"
         # A topic or a device's token is as good as a password, and so only a mail address is shown.
-        self.address = recipient if is_mail(self._service) else ""
+        self.address = recipient if _is_mail(self._service) else ""
         # By the second half, the outbox knows a recipient again whose URL has changed.
         self.key = f"{url.key}:{_digest(f'{self._service.host} {recipient}')}" if recipient else url.key
         self.buildings: set[str] | None = None  # None: the whole site
         self.hears_of_service = True
         self.most_characters: int = self._service.body_maxlen
 
-    def wants(self, record: AlertRecord) -> bool:
+    def wants(self, record: StoredAlert) -> bool:
         if self.buildings is None or record.kind == "site_silent":
             return True
         return self.hears_of_service if record.kind == "service" else not self.buildings.isdisjoint(record.buildings)
@@ -93,13 +125,13 @@ class Destination:
         sender = apprise.Apprise(self._service, asset=self._service.asset)
         has_turn = self.url.turns.acquire(timeout=TURN_WAIT_S)
         try:
-            with complaints.heard() as heard:
+            with _complaints.logged() as logged:
                 if sender.notify(message.body, message.title, notify_type=level, body_format="text"):
                     return
         finally:
             if has_turn:
                 self.url.turns.release()
-        reason = " ".join(f"{words.rstrip('.')}." for words in dict.fromkeys(heard)) or "Apprise gave no reason."
+        reason = " ".join(f"{words.rstrip('.')}." for words in dict.fromkeys(logged)) or "Apprise gave no reason."
         pieces = reason.split(self.address) if self.address else [reason]
         raise UnavailableError(self.address.join(map(self.url.without_secrets, pieces))[:500])
 
@@ -163,3 +195,53 @@ def _expand(url: str, where: str) -> str:
         return os.environ[match[1]]
 
     return re.sub(r"\$\{(\w+)\}", value, url)
+
+
+def _instantiate(url: str | dict[str, Any]) -> tuple[Any, list[str]]:
+    """The service, or None, and what Apprise found wrong with the URL."""
+    import apprise
+
+    # Apprise must send in the caller's thread. Its own threads would hold up the end of the process.
+    asset = apprise.AppriseAsset(
+        app_id="viptwin", app_desc="viptwin", image_url_mask="", image_url_logo="", async_mode=False, service_timeout=0
+    )
+    with _complaints.logged() as faults:
+        return apprise.Apprise.instantiate(url, asset=asset), list(faults)
+
+
+def _is_mail(service: Any) -> bool:
+    return hasattr(service, "bcc")
+
+
+def _by_recipient(url: str, whole: Any) -> dict[str, Any]:
+    """An Apprise service for each recipient, in the URL's order. Apprise itself gives one result for them all.
+
+    "" is whoever a URL reaches without naming them, or all of them if they cannot be parted.
+    """
+    settings = _settings(url)
+    settings |= {name: None for name in COPIES if name in settings}
+    key = "events" if "events" in settings else "targets"  # IFTTT has its own word
+
+    def alone(target: str) -> Any:
+        service, faults = _instantiate(deepcopy(settings) | {key: [target]})
+        return None if any(target in fault for fault in faults) else service
+
+    # Each service has its own ways to write a list. In the URL that it gives back, the targets stand one by one.
+    targets = _settings(whole.url()).get(key) or []
+    copied = [address for name in COPIES for address in getattr(whole, name, None) or ()]
+    usable = {target: service for target in (*copied, *targets) if (service := alone(target)) is not None}
+    # The counts differ where one request serves a batch.
+    if not usable or len(whole) != max(sum(target in usable for target in targets), 1):
+        return {"": whole}
+    if len(whole) == 1 and not copied:
+        usable = dict.fromkeys(usable, whole)
+    # A mail target may be Name:address.
+    parts = {target.rpartition(":")[2] if _is_mail(whole) else target: service for target, service in usable.items()}
+    named = {name: parts[name] for name in sorted(parts, key=unquote(url).find)}
+    return named if targets else {"": _instantiate(settings)[0], **named}
+
+
+def _settings(url: str) -> dict[str, Any]:
+    from apprise.plugins import url_to_dict
+
+    return url_to_dict(url) or {}  # type: ignore[no-untyped-call]

@@ -5,25 +5,25 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Self
 
-from viptwin.alerts.channels import Attempt, Channel, Messages, Publish, RetainedTopic
-from viptwin.alerts.closing import AlreadyClosedError, closing_words, outcomes_for, signed
+from viptwin.alerts.channels import Attempt, Channel, Delivery, Messages, Publish, RetainedTopic
 from viptwin.alerts.destinations import destinations, former_keys, risks
 from viptwin.alerts.outbox import FILE_NAME, RECENT, Change, Outbox
 from viptwin.alerts.reconcile import reconcile, replacements
 from viptwin.alerts.record import (
-    Acknowledged,
-    AlertRecord,
+    Acknowledgement,
     Closure,
-    Delivery,
     Event,
     Kind,
     LogEntry,
     Outcome,
+    StoredAlert,
+    outcomes_for,
 )
 from viptwin.alerts.wording import Describer, local_time, site_name
 from viptwin.common.database import Database
 from viptwin.common.errors import InputError
 from viptwin.report import Report
+from viptwin.site.hand_readings import PRESSURE_ROLES
 from viptwin.site.model import Site
 
 # While old readings pour in, alerts open and close again. Wait for a pause, but not for ever.
@@ -32,7 +32,11 @@ LONGEST_CATCH_UP = timedelta(minutes=15)
 # After a start, the broker's backlog may yet show that the site was not silent.
 START_GRACE = timedelta(minutes=5)
 STOP_WAIT_S = 5.0  # for messages on their way. One that takes longer is sent again after the next start.
-ROUND_ROLES = ("rfid_pressure", "va_q_check")
+
+
+class AlreadyClosedError(Exception):
+    def __init__(self, closure: Closure) -> None:
+        super().__init__(f"This case is already closed. {closure}")
 
 
 class Dispatcher:
@@ -65,9 +69,11 @@ class Dispatcher:
         """Take in a report. The same report again changes nothing."""
         if report.as_of is None:
             return
-        reported = [self._describer.record(alert) for alert in report.alerts]
+        reported = [self._describer.describe(alert) for alert in report.alerts]
         # A pressure read on a round does not show that the loggers work.
-        logged = [sensor for sensor in report.sensors if sensor.role not in ROUND_ROLES and sensor.state != "retired"]
+        logged = [
+            sensor for sensor in report.sensors if sensor.role not in PRESSURE_ROLES and sensor.state != "retired"
+        ]
         with self._outbox.lock:
             now = self._clock()
             self._last_logged = max(filter(None, (sensor.last_reading for sensor in logged)), default=None)
@@ -88,7 +94,7 @@ class Dispatcher:
                 self._site, self._describer = site, Describer(site)
             self.update(report)
             if withdrawn_until and (report.as_of is None or report.as_of < withdrawn_until):
-                reported, now = list(map(self._describer.record, report.alerts)), self._clock()
+                reported, now = list(map(self._describer.describe, report.alerts)), self._clock()
                 reaching = report.model_copy(update={"as_of": withdrawn_until})
                 changes = reconcile(self._outbox.records, reported, reaching, site, now)
                 self._outbox.apply([change for change in changes if change.event == "retracted"], now)
@@ -119,8 +125,9 @@ class Dispatcher:
                 over = standing.model_copy(update={"state": "resolved", "resolved": now})
                 self._outbox.apply([Change(over, "resolved", title)], now)
             elif evidence is not None and standing is None:
-                record = AlertRecord(
+                record = StoredAlert(
                     id=f"{key}@{now:%Y%m%dT%H%M%SZ}",
+                    panel=None,
                     kind=kind,
                     state="open",
                     title=title,
@@ -147,17 +154,16 @@ class Dispatcher:
         """Put on disk what the disk refused before, or raise UnavailableError."""
         self._outbox.write()
 
-    def acknowledge(self, alert_id: str, by: str = "", note: str = "") -> AlertRecord:
+    def acknowledge(self, alert_id: str, by: str = "", note: str = "") -> StoredAlert:
         """Record that someone has seen to an alert, after those who did so before."""
         with self._outbox.lock:
-            record, entry = self.record(alert_id), Acknowledged(time=self._clock(), by=by, note=note)
-            if record.acknowledged and (record.acknowledged_by, record.note) == (by, note):  # a second try
+            record, entry = self.record(alert_id), Acknowledgement(time=self._clock(), by=by, note=note)
+            earlier = record.acknowledgements
+            if earlier and (earlier[-1].by, earlier[-1].note) == (by, note):  # a second try
                 return record
-            return self._keep(
-                record.with_acknowledgements([*record.acknowledgements, entry]), "acknowledged", signed(entry)
-            )
+            return self._keep(record.model_copy(update={"acknowledgements": [*earlier, entry]}), "acknowledged", entry)
 
-    def close_case(self, alert_id: str, outcome: Outcome, by: str = "", note: str = "") -> AlertRecord:
+    def close_case(self, alert_id: str, outcome: Outcome, by: str = "", note: str = "") -> StoredAlert:
         """Raises AlreadyClosedError if someone else was first."""
         with self._outbox.lock:
             record, closure = self.record(alert_id), Closure(outcome=outcome, time=self._clock(), by=by, note=note)
@@ -168,23 +174,23 @@ class Dispatcher:
                 raise InputError(f"No replacement of panel “{record.panel}” is on record. Record that first.")
             if record.closure and record.closure.outcome != outcome:
                 raise AlreadyClosedError(record.closure)
-            return self._keep(record.model_copy(update={"closure": closure}), "closed", closing_words(closure))
+            return self._keep(record.model_copy(update={"closure": closure}), "closed", closure)
 
-    def reopen_case(self, alert_id: str, by: str = "", note: str = "") -> AlertRecord:
+    def reopen_case(self, alert_id: str, by: str = "", note: str = "") -> StoredAlert:
         with self._outbox.lock:
             record = self.record(alert_id)
             if record.closure is None:
                 raise InputError("This case is not closed.")
             if record.closure.outcome == "replaced":
                 raise InputError("The panel is on record as replaced. Withdraw that record to open its case again.")
-            entry = Acknowledged(time=self._clock(), by=by, note=note)
-            return self._keep(record.model_copy(update={"closure": None}), "reopened", signed(entry))
+            entry = Acknowledgement(time=self._clock(), by=by, note=note)
+            return self._keep(record.model_copy(update={"closure": None}), "reopened", entry)
 
-    def _keep(self, record: AlertRecord, event: Event, detail: str) -> AlertRecord:
-        self._outbox.enter(Change(record, event, detail), self._clock())
+    def _keep(self, record: StoredAlert, event: Event, entry: Acknowledgement) -> StoredAlert:
+        self._outbox.enter(Change(record, event, str(entry)), self._clock())
         return record
 
-    def record(self, alert_id: str) -> AlertRecord:
+    def record(self, alert_id: str) -> StoredAlert:
         """By its id or an earlier one. Raises KeyError for an unknown one, as do the methods that change it."""
         with self._outbox.lock:
             records = self._outbox.records
@@ -196,14 +202,14 @@ class Dispatcher:
         """It rises with each change to an alert."""
         return self._outbox.revision
 
-    def history(self, record: AlertRecord) -> list[LogEntry]:
+    def history(self, record: StoredAlert) -> list[LogEntry]:
         return self._outbox.history(record)
 
-    def awaited_by(self, record: AlertRecord) -> list[str]:
+    def awaited_by(self, record: StoredAlert) -> list[str]:
         """The destinations that have yet to hear of it as it stands."""
         return [channel.label for channel in self._people if channel.is_owed(record)]
 
-    def records(self) -> list[AlertRecord]:
+    def records(self) -> list[StoredAlert]:
         """Oldest first."""
         with self._outbox.lock:
             return sorted(self._outbox.records.values(), key=lambda record: (record.raised, record.id))

@@ -12,13 +12,13 @@ from typing import NamedTuple, TypeVar, cast
 
 from pydantic import ValidationError
 
-from viptwin.alerts.record import SUPERSEDED, SUREST_FIRST, AlertRecord, Event, Kind, LogEntry, is_surer, is_worse
+from viptwin.alerts.record import SUPERSEDED, SUREST_FIRST, Event, Kind, LogEntry, StoredAlert, is_surer, is_worse
 from viptwin.common.database import Database, DatabaseLayout
 from viptwin.common.errors import UnavailableError
 
 FILE_NAME = "alerts.sqlite3"
-# All formats have the same tables. Format 1's records lack some keys, and its standings the kind: see `_read`.
-# Up to format 2 a destination was a whole URL: see `_inherit`.
+# All formats have the same tables. Format 1's standings lack the kind: see `_read`. Up to format 2 a destination was a
+# whole URL (see `_inherit`), and an alert had other keys (see `StoredAlert`).
 FORMAT = 3
 # `told` is the standing that a destination last heard. `due` is when it is to hear the present one, if it is owed that.
 SCHEMA = """
@@ -41,14 +41,14 @@ log = logging.getLogger(__name__)
 
 
 class Change(NamedTuple):
-    record: AlertRecord
+    record: StoredAlert
     event: Event | None = None  # None: only its wording moved
     detail: str = ""
     formerly: tuple[str, ...] = ()  # if its id has moved: the alerts that it continues, the best known first
     is_news: bool = False  # even to those who have heard of it as it stands
 
 
-def standing(record: AlertRecord) -> str:
+def standing(record: StoredAlert) -> str:
     """Such as "likely leak" or "resolved"."""
     return f"{record.confidence} {record.kind}" if record.state == "open" else record.state
 
@@ -58,7 +58,7 @@ def _told_kind(told: str | None) -> Kind | None:
     return cast(Kind, (told or "").partition(" ")[2]) or None
 
 
-def _is_news(record: AlertRecord, told: str | None, now: datetime) -> bool:
+def _is_news(record: StoredAlert, told: str | None, now: datetime) -> bool:
     if record.state == "resolved" and record.resolution == SUPERSEDED:
         return False
     if record.state == "open" and record.closure:
@@ -75,7 +75,9 @@ def _is_news(record: AlertRecord, told: str | None, now: datetime) -> bool:
     return record.state == "open"
 
 
-class _Debt(NamedTuple):
+class _Row(NamedTuple):
+    """What one destination knows of one alert, and is owed, as in the table `outbox`."""
+
     told: str | None = None
     due: float | None = None
 
@@ -90,16 +92,16 @@ class Outbox:
     def __init__(
         self,
         path: Path | None,
-        destinations: Mapping[str, Callable[[AlertRecord], bool]],
+        destinations: Mapping[str, Callable[[StoredAlert], bool]],
         former_keys: Mapping[str, str],
         now: datetime,
     ) -> None:
         self.lock = threading.RLock()
         self.revision = 0  # rises with each change to `records`
-        self.records: dict[str, AlertRecord] = {}
+        self.records: dict[str, StoredAlert] = {}
         self.database = Database(path, LAYOUT) if path else None
         self._destinations = destinations
-        self._debts: dict[str, dict[str, _Debt]] = {}  # by alert and destination
+        self._rows: dict[str, dict[str, _Row]] = {}  # by alert and destination
         self._last_sent: dict[str, str] = {}
         self._unwritten_alerts: set[str] = set()
         self._unwritten_events: deque[tuple[str, Event, str | None, str]] = deque(maxlen=MOST_UNWRITTEN_EVENTS)
@@ -115,18 +117,18 @@ class Outbox:
     def _read(self, database: Database) -> None:
         for alert, record in database.rows("SELECT id, record FROM alerts"):
             try:
-                self.records[alert] = AlertRecord.model_validate_json(record)
+                self.records[alert] = StoredAlert.model_validate_json(record)
             except ValidationError:
                 log.warning("The alert %r in %s cannot be read, and is left out.", alert, database.path)
         for destination, alert, told, due in database.rows("SELECT destination, alert, told, due FROM outbox"):
             if told in SUREST_FIRST:  # in format 1 an alert never changed its kind
                 told = f"{told} {self.records[alert].kind}" if alert in self.records else None
-            self._debts.setdefault(alert, {})[destination] = _Debt(told, due)
+            self._rows.setdefault(alert, {})[destination] = _Row(told, due)
         self._last_sent = dict(database.rows("SELECT destination, last_sent FROM destinations"))
 
     def _inherit(self, former_keys: Mapping[str, str]) -> None:
         """A key is URL:recipient. A new one takes over from that recipient in a former URL, or from its former key."""
-        known = {*self._last_sent, *(destination for debts in self._debts.values() for destination in debts)}
+        known = {*self._last_sent, *(destination for rows in self._rows.values() for destination in rows)}
         formers: dict[str, str] = {}
         for new in self._destinations.keys() - known:
             recipient = new.partition(":")[2]
@@ -141,8 +143,8 @@ class Outbox:
 
         if formers:
             self._last_sent = handed_on(self._last_sent)
-            self._debts = {alert: handed_on(debts) for alert, debts in self._debts.items()}
-            self._unwritten_alerts.update(self._debts)
+            self._rows = {alert: handed_on(rows) for alert, rows in self._rows.items()}
+            self._unwritten_alerts.update(self._rows)
 
     def close(self) -> None:
         with self.lock:
@@ -164,23 +166,23 @@ class Outbox:
         """What a person did to an alert. It is on disk, or else this raises UnavailableError and it never happened."""
         alert = change.record.id
         with self.lock:
-            before = self.records[alert], dict(self._debts.get(alert, {})), self._unwritten_events.copy()
+            before = self.records[alert], dict(self._rows.get(alert, {})), self._unwritten_events.copy()
             self._take(change, now)
             try:
                 self.write()
             except UnavailableError:
-                self.records[alert], self._debts[alert], self._unwritten_events = before
+                self.records[alert], self._rows[alert], self._unwritten_events = before
                 raise
             self.revision += 1
 
     def _take(self, change: Change, now: datetime) -> None:
         record, event, detail, formerly, is_news = change
         if formerly:
-            debts: dict[str, _Debt] = {}
+            rows: dict[str, _Row] = {}
             for former in formerly:
                 del self.records[former]
-                debts = self._debts.pop(former, {}) | debts
-            self._debts[record.id] = debts
+                rows = self._rows.pop(former, {}) | rows
+            self._rows[record.id] = rows
             self._unwritten_alerts.update(formerly)
         has_moved = record.state == "open" and record.buildings != self.records.get(record.id, record).buildings
         self.records[record.id] = record
@@ -190,18 +192,18 @@ class Outbox:
         if has_moved or event not in (None, "acknowledged"):
             self._queue(record, now, is_news=is_news)
 
-    def owed(self, destination: str, by: datetime | None = None) -> list[AlertRecord]:
+    def owed(self, destination: str, by: datetime | None = None) -> list[StoredAlert]:
         with self.lock:
-            dues = ((record, self._debts.get(alert, {}).get(destination)) for alert, record in self.records.items())
-            return [record for record, debt in dues if debt and debt.due is not None and _is_due(record, debt.due, by)]
+            dues = ((record, self._rows.get(alert, {}).get(destination)) for alert, record in self.records.items())
+            return [record for record, row in dues if row and row.due is not None and _is_due(record, row.due, by)]
 
-    def last_told(self, destination: str, records: Iterable[AlertRecord]) -> dict[str, Kind | None] | None:
+    def last_told(self, destination: str, records: Iterable[StoredAlert]) -> dict[str, Kind | None] | None:
         """The kind as which a destination knows each alert, if as open. None if it has never been sent anything."""
         if destination not in self._last_sent:
             return None
-        return {one.id: _told_kind(self._debts.get(one.id, {}).get(destination, _Debt()).told) for one in records}
+        return {one.id: _told_kind(self._rows.get(one.id, {}).get(destination, _Row()).told) for one in records}
 
-    def history(self, record: AlertRecord) -> list[LogEntry]:
+    def history(self, record: StoredAlert) -> list[LogEntry]:
         """All that was logged of an alert under any of its ids, oldest first."""
         ids, asked = {record.id, *record.former_ids}, set[str]()
         stored: list[tuple[int, str, Event, str]] = []
@@ -220,14 +222,14 @@ class Outbox:
         ]
         return sorted(entries, key=lambda entry: entry.time)
 
-    def mark_sent(self, destination: str, label: str, records: Iterable[AlertRecord], now: datetime) -> None:
+    def mark_sent(self, destination: str, label: str, records: Iterable[StoredAlert], now: datetime) -> None:
         with self.lock:
             self._last_sent[destination] = now.isoformat()
             for record in records:
                 how = record.confidence if record.state == "open" else record.state
                 self._log(now, "sent", record.id, f"{label}: {record.title} ({how})")
                 if record.id in self.records:
-                    self._owe(record.id, destination, _Debt(standing(record)))
+                    self._set_row(record.id, destination, _Row(standing(record)))
                     # It may have changed while the message was on its way.
                     self._queue(self.records[record.id], now, only_if_known=True)
             self._try_to_write()
@@ -258,8 +260,8 @@ class Outbox:
                     db.execute("DELETE FROM outbox WHERE alert = ?", (alert,))
                     if record := self.records.get(alert):
                         db.execute("INSERT INTO alerts VALUES (?, ?)", (alert, record.model_dump_json()))
-                    debts = [(destination, alert, *debt) for destination, debt in self._debts.get(alert, {}).items()]
-                    db.executemany("INSERT INTO outbox VALUES (?, ?, ?, ?)", debts)
+                    rows = [(destination, alert, *row) for destination, row in self._rows.get(alert, {}).items()]
+                    db.executemany("INSERT INTO outbox VALUES (?, ?, ?, ?)", rows)
                 db.execute("DELETE FROM destinations")
                 db.executemany("INSERT INTO destinations VALUES (?, ?)", self._last_sent.items())
                 db.executemany("INSERT INTO log VALUES (NULL, ?, ?, ?, ?)", self._unwritten_events)
@@ -270,9 +272,9 @@ class Outbox:
         with suppress(UnavailableError):  # the service calls `write` too, and tells of its failure
             self.write()
 
-    def _queue(self, record: AlertRecord, now: datetime, only_if_known: bool = False, is_news: bool = False) -> None:
+    def _queue(self, record: StoredAlert, now: datetime, only_if_known: bool = False, is_news: bool = False) -> None:
         for destination, wants in self._destinations.items():
-            told, was_due = self._debts.get(record.id, {}).get(destination, _Debt())
+            told, was_due = self._rows.get(record.id, {}).get(destination, _Row())
             if only_if_known and (told is None or was_due is not None):
                 continue
             delay = RETRACTION_DELAY if record.state == "retracted" else timedelta()
@@ -280,10 +282,10 @@ class Outbox:
             is_owed = (told is not None or wants(record)) and (is_news or _is_news(record, told, now))
             due = (now + delay).timestamp() if is_owed else None
             if due != was_due:
-                self._owe(record.id, destination, _Debt(told, due))
+                self._set_row(record.id, destination, _Row(told, due))
 
-    def _owe(self, alert: str, destination: str, debt: _Debt) -> None:
-        self._debts.setdefault(alert, {})[destination] = debt
+    def _set_row(self, alert: str, destination: str, row: _Row) -> None:
+        self._rows.setdefault(alert, {})[destination] = row
         self._unwritten_alerts.add(alert)
 
     def _log(self, now: datetime, event: Event, alert: str | None, detail: str) -> None:
@@ -310,7 +312,7 @@ def standing_failures(data_dir: Path, labels: Mapping[str, str]) -> dict[str, st
     return failures
 
 
-def _is_due(record: AlertRecord, due: float, by: datetime | None) -> bool:
+def _is_due(record: StoredAlert, due: float, by: datetime | None) -> bool:
     """Only a retraction waits, and never for longer than its delay, though the clock was set back.
 
     What an upgrade takes back goes at once, in one message with all else that it changed.

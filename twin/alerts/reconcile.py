@@ -7,75 +7,33 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from viptwin.alerts.closing import closing_words, lapse
 from viptwin.alerts.outbox import Change
-from viptwin.alerts.record import BY_THE_WALL_CLOCK, LOSS_OF_VACUUM, SUPERSEDED, AlertRecord, Closure, Event, is_worse
+from viptwin.alerts.record import (
+    BY_THE_WALL_CLOCK,
+    LOSS_OF_VACUUM,
+    SUPERSEDED,
+    Closure,
+    Event,
+    StoredAlert,
+    acknowledgements_of,
+    is_surer,
+    is_worse,
+)
 from viptwin.report import Report
 from viptwin.site.model import Site
 from viptwin.site.panels import Panel
 
 FURTHEST_MOVE = timedelta(days=30)
-
-
-def former_selves(
-    kept: Mapping[str, AlertRecord], reported: Sequence[AlertRecord], is_upgrade: bool
-) -> dict[str, list[AlertRecord]]:
-    """By the reported alert's id. The first of a list is the one that people know best."""
-    found = {new.id: [kept[new.id]] if new.id in kept else [] for new in reported}
-    missing: defaultdict[tuple[str, str | None], list[AlertRecord]] = defaultdict(list)
-    for old in kept.values():
-        if old.id not in found and old.kind not in BY_THE_WALL_CLOCK:
-            for subject in _subjects(old):
-                missing[subject].append(old)
-    taken: set[str] = set()
-
-    def candidates(new: AlertRecord) -> list[AlertRecord]:
-        near = {old.id: old for subject in _subjects(new) for old in missing.get(subject, ()) if old.id not in taken}
-        same = (old for old in near.values() if _same_fault(old, new, is_upgrade))
-        return sorted(same, key=lambda old: (old.state != "open", old.kind != new.kind, abs(old.raised - new.raised)))
-
-    def take(new: AlertRecord, formers: list[AlertRecord]) -> None:
-        found[new.id] += formers
-        taken.update(old.id for old in formers)
-
-    open_first = sorted(reported, key=lambda new: new.state != "open")
-    for new in open_first:
-        if not found[new.id]:
-            take(new, candidates(new)[:1])
-    for new in open_first:
-        # An upgrade may make one alert of several. And an open one beside its own later self comes from a restored
-        # backup: retracting it would mislead.
-        take(new, [old for old in candidates(new) if is_upgrade or old.state == "open"])
-        if is_upgrade:
-            found[new.id].sort(key=lambda old: old.state != "open")
-    return found
-
-
-def _subjects(record: AlertRecord) -> Iterable[tuple[str, str | None]]:
-    if record.kind == "batch":
-        return [(f"batch of {record.type}", record.batch)]
-    if record.kind == "sensor" and record.sensors:
-        return [("instrument", sensor) for sensor in record.sensors]
-    return [("vacuum" if record.kind in LOSS_OF_VACUUM else record.kind, record.panel)]
-
-
-def _same_fault(old: AlertRecord, new: AlertRecord, is_upgrade: bool) -> bool:
-    is_read_anew = "undecided" in (old.fault, new.fault) or (is_upgrade and "silent" not in (old.fault, new.fault))
-    if old.fault != new.fault and not is_read_anew:
-        return False
-    if old.state == "retracted" and abs(new.raised - old.raised) > FURTHEST_MOVE:
-        return False
-    slack = FURTHEST_MOVE if is_upgrade else timedelta()
-    return all(one.resolved is None or other.raised <= one.resolved + slack for one, other in ((old, new), (new, old)))
+TIME_TO_RECOVER = timedelta(days=7)  # for a mended sensor's readings to end its alert
 
 
 def reconcile(
-    kept: Mapping[str, AlertRecord], reported: Sequence[AlertRecord], report: Report, site: Site, now: datetime
+    kept: Mapping[str, StoredAlert], reported: Sequence[StoredAlert], report: Report, site: Site, now: datetime
 ) -> list[Change]:
     assert report.as_of
     standing = [old for old in kept.values() if old.state != "retracted" and old.kind not in BY_THE_WALL_CLOCK]
     is_upgrade = any(old.model_version != report.model_version for old in standing)
-    formers, replaced = former_selves(kept, reported, is_upgrade), replacements(site, now)
+    formers, replaced = _predecessors(kept, reported, is_upgrade), replacements(site, now)
     changes: list[Change] = []
     for new in reported:
         olds = formers[new.id]
@@ -98,24 +56,74 @@ def reconcile(
     return changes
 
 
-def _change(olds: Sequence[AlertRecord], new: AlertRecord, is_upgrade: bool) -> Change:
+def _predecessors(
+    kept: Mapping[str, StoredAlert], reported: Sequence[StoredAlert], is_upgrade: bool
+) -> dict[str, list[StoredAlert]]:
+    """The kept alerts that each reported one continues, by its id. The one that people know best comes first."""
+    found = {new.id: [kept[new.id]] if new.id in kept else [] for new in reported}
+    missing: defaultdict[tuple[str, str | None], list[StoredAlert]] = defaultdict(list)
+    for old in kept.values():
+        if old.id not in found and old.kind not in BY_THE_WALL_CLOCK:
+            for subject in _subjects(old):
+                missing[subject].append(old)
+    taken: set[str] = set()
+
+    def candidates(new: StoredAlert) -> list[StoredAlert]:
+        near = {old.id: old for subject in _subjects(new) for old in missing.get(subject, ()) if old.id not in taken}
+        same = (old for old in near.values() if _same_fault(old, new, is_upgrade))
+        return sorted(same, key=lambda old: (old.state != "open", old.kind != new.kind, abs(old.raised - new.raised)))
+
+    def take(new: StoredAlert, formers: list[StoredAlert]) -> None:
+        found[new.id] += formers
+        taken.update(old.id for old in formers)
+
+    open_first = sorted(reported, key=lambda new: new.state != "open")
+    for new in open_first:
+        if not found[new.id]:
+            take(new, candidates(new)[:1])
+    for new in open_first:
+        # An upgrade may make one alert of several. And an open one beside its own later self comes from a restored
+        # backup: retracting it would mislead.
+        take(new, [old for old in candidates(new) if is_upgrade or old.state == "open"])
+        if is_upgrade:
+            found[new.id].sort(key=lambda old: old.state != "open")
+    return found
+
+
+def _subjects(record: StoredAlert) -> Iterable[tuple[str, str | None]]:
+    if record.kind == "batch":
+        return [(f"batch of {record.type}", record.batch)]
+    if record.kind == "sensor" and record.sensors:
+        return [("instrument", sensor) for sensor in record.sensors]
+    return [("vacuum" if record.kind in LOSS_OF_VACUUM else record.kind, record.panel)]
+
+
+def _same_fault(old: StoredAlert, new: StoredAlert, is_upgrade: bool) -> bool:
+    is_read_anew = "undecided" in (old.fault, new.fault) or (is_upgrade and "silent" not in (old.fault, new.fault))
+    if old.fault != new.fault and not is_read_anew:
+        return False
+    if old.state == "retracted" and abs(new.raised - old.raised) > FURTHEST_MOVE:
+        return False
+    slack = FURTHEST_MOVE if is_upgrade else timedelta()
+    return all(one.resolved is None or other.raised <= one.resolved + slack for one, other in ((old, new), (new, old)))
+
+
+def _change(olds: Sequence[StoredAlert], new: StoredAlert, is_upgrade: bool) -> Change:
     if not olds:
         return Change(new.model_copy(update={"is_reassessed": is_upgrade}), "raised", f"{new.title}. {new.evidence}")
     ids = tuple(old.id for old in olds)
     formerly = set(ids) - {new.id}
     event, detail = _event(olds[0], new) or ("revised" if formerly else None, f"Its date has moved. {new.evidence}")
-    said = olds[0].acknowledgements
-    if len(olds) > 1:
-        said = sorted(dict.fromkeys(entry for old in olds for entry in old.acknowledgements), key=lambda one: one.time)
     carried = {
+        "acknowledgements": acknowledgements_of(olds) if len(olds) > 1 else olds[0].acknowledgements,
         "closure": olds[0].closure if is_upgrade else next((old.closure for old in olds if old.closure), None),
         "former_ids": sorted({*formerly, *(id for old in olds for id in old.former_ids)} - {new.id}),
         "is_reassessed": is_upgrade if event else olds[0].is_reassessed,
     }
-    return Change(new.with_acknowledgements(said).model_copy(update=carried), event, detail, ids if formerly else ())
+    return Change(new.model_copy(update=carried), event, detail, ids if formerly else ())
 
 
-def _event(old: AlertRecord, new: AlertRecord) -> tuple[Event, str] | None:
+def _event(old: StoredAlert, new: StoredAlert) -> tuple[Event, str] | None:
     as_it_stands = f"{new.title}. {new.evidence}"
     if new.state != old.state and new.state == "open":
         return "reopened", as_it_stands
@@ -134,10 +142,10 @@ def replacements(site: Site, now: datetime) -> dict[str, tuple[Panel, Panel]]:
 
 
 def _case_changes(
-    old: AlertRecord, new: AlertRecord, replacement: tuple[Panel, Panel] | None, as_of: datetime, now: datetime
+    old: StoredAlert, new: StoredAlert, replacement: tuple[Panel, Panel] | None, as_of: datetime, now: datetime
 ) -> Iterator[Change]:
     """A replacement closes the cases that were open until then. Any closure holds only while the facts allow it."""
-    if new.closure and (why := lapse(new.closure, old, new, as_of, replacement is not None)):
+    if new.closure and (why := _lapse(new.closure, old, new, as_of, replacement is not None)):
         new = new.model_copy(update={"closure": None})
         yield Change(new, "reopened", why, is_news=new.state == "open")
     if replacement is None or new.resolution == SUPERSEDED or (new.closure and new.closure.outcome != "accepted"):
@@ -150,4 +158,22 @@ def _case_changes(
     )
     if is_ended_by_it:
         closure = Closure(outcome="replaced", time=now, note=f"{successor.id} took its place on {gone.removed}.")
-        yield Change(new.model_copy(update={"closure": closure}), "closed", closing_words(closure))
+        yield Change(new.model_copy(update={"closure": closure}), "closed", str(closure))
+
+
+def _lapse(closure: Closure, old: StoredAlert, new: StoredAlert, as_of: datetime, is_replaced: bool) -> str | None:
+    """Why a closed case must be looked at again, if it must."""
+    if closure.outcome == "replaced":
+        return None if is_replaced else "The replacement is no longer on record."
+    if new.state != "open":
+        return None
+    if old.state == "resolved":
+        return "The fault is back."
+    if is_worse(new.kind, old.kind):
+        return "It has got worse."
+    if closure.outcome != "accepted" and is_surer(new.confidence, old.confidence):
+        return "There is new evidence for it."
+    # A logger's shift is corrected, and its alert stands for a month whatever is done.
+    if closure.outcome == "sensor_mended" and new.fault != "shifted" and as_of - closure.time > TIME_TO_RECOVER:
+        return f"The readings of the {TIME_TO_RECOVER.days} days since the mending have not cleared it."
+    return None

@@ -1,11 +1,12 @@
-"""What is kept about an alert beyond the report: whether it stands, who has seen it and how its case ended."""
+"""An alert as it is stored: the report's, with whether it stands, who has seen it and how its case ended."""
 
-from datetime import date, datetime
-from typing import Literal, get_args
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any, Literal, get_args
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from viptwin.report import Alert, AlertKind, Confidence, Part, SensorFault
+from viptwin.report import Alert, AlertKind, Confidence, Part
 
 Kind = AlertKind | Literal["site_silent", "service"]
 State = Literal["open", "resolved", "retracted"]
@@ -23,64 +24,57 @@ BY_THE_WALL_CLOCK: tuple[Kind, ...] = ("site_silent", "service")
 LOSS_OF_VACUUM: tuple[Kind, ...] = ("vented", "leak")
 # The twin's `resolution` for an alert whose cause has not gone away.
 SUPERSEDED = "A graver alert on this panel has taken its place."
+_OUTCOMES: dict[Outcome, str] = {
+    "replaced": "Replaced",
+    "sensor_mended": "Sensor mended",
+    "false_alarm": "False alarm",
+    "accepted": "Accepted as it is",
+}
 
 
-class Acknowledged(Part):
+class Acknowledgement(Part):
     time: datetime
     by: str = ""
     note: str = ""
 
+    def __str__(self) -> str:
+        return ": ".join(filter(None, (self.by, self.note)))
 
-class Closure(Acknowledged):
+
+class Closure(Acknowledgement):
     """How people ended a case. The alert itself stands for as long as the readings support it."""
 
     outcome: Outcome
 
+    def __str__(self) -> str:
+        return f"{_OUTCOMES[self.outcome]}. {super().__str__()}".strip()
 
-class AlertRecord(Part):
-    id: str
-    kind: Kind
-    state: State = Field(description="Retracted: later readings or a changed site file no longer support it")
+
+class StoredAlert(Alert):
+    """An alert of the report, or one of the kinds `site_silent` and `service`, which go by the wall clock."""
+
+    kind: Kind  # type: ignore[assignment]
+    state: State = Field(
+        description="By the readings, whatever outcome people gave it. "
+        "Retracted: later readings or a changed site no longer support it"
+    )
     title: str
-    panel: str | None = None
-    batch: str | None = None
-    type: str | None = None
     place: str
     buildings: list[str] = Field(default=[], description="Those of the panels that it concerns")
-    sensors: list[str] = Field(default=[])
-    fault: SensorFault | None = None
-    raised: datetime
-    began: date | None = None
-    began_earliest: date | None = None
-    resolved: datetime | None = None
-    resolution: str | None = None
-    confidence: Confidence
-    evidence: str
-    next_step: str
-    # The latest acknowledgement, and those before it.
-    acknowledged: datetime | None = None
-    acknowledged_by: str = ""
-    note: str = ""
-    earlier_acknowledgements: list[Acknowledged] = Field(default=[])
+    acknowledgements: list[Acknowledgement] = Field(default=[], description="All of them, oldest first")
     closure: Closure | None = None
     former_ids: list[str] = Field(default=[], description="Before a replay moved its date")
     model_version: int = Field(default=1, description="Of the last report that held it")
     is_reassessed: bool = Field(default=False, description="Its last change came from an upgrade, not from a reading")
 
-    @property
-    def acknowledgements(self) -> list[Acknowledged]:
-        """Oldest first."""
-        if self.acknowledged is None:
-            return []
-        latest = Acknowledged(time=self.acknowledged, by=self.acknowledged_by, note=self.note)
-        return [*self.earlier_acknowledgements, latest]
-
-    def with_acknowledgements(self, acknowledgements: list[Acknowledged]) -> "AlertRecord":
-        if not acknowledgements:
-            return self
-        *earlier, latest = acknowledgements
-        keys = {"acknowledged": latest.time, "acknowledged_by": latest.by, "note": latest.note}
-        return self.model_copy(update=keys | {"earlier_acknowledgements": earlier})
+    @model_validator(mode="before")
+    @classmethod
+    def _migrate(cls, keys: Any) -> Any:
+        """Formats 1 and 2 of the alert log kept the latest acknowledgement in three keys of its own."""
+        if not (isinstance(keys, dict) and keys.get("acknowledged")):
+            return keys
+        latest = {"time": keys["acknowledged"], "by": keys.get("acknowledged_by", ""), "note": keys.get("note", "")}
+        return keys | {"acknowledgements": [*keys.get("earlier_acknowledgements", ()), latest]}
 
 
 class LogEntry(Part):
@@ -89,17 +83,20 @@ class LogEntry(Part):
     detail: str
 
 
-class Delivery(Part):
-    """How one destination stands."""
-
-    destination: str
-    pending: int
-    last_sent: datetime | None
-    last_error: str | None
+def acknowledgements_of(alerts: Iterable[StoredAlert]) -> list[Acknowledgement]:
+    """Of alerts that become one: each once, oldest first."""
+    entries = dict.fromkeys(entry for alert in alerts for entry in alert.acknowledgements)
+    return sorted(entries, key=lambda entry: entry.time)
 
 
-def urgency(record: AlertRecord) -> tuple[bool, int, datetime, str]:
-    return record.state != "open", WORST_FIRST.index(record.kind), record.raised, record.id
+def outcomes_for(alert: StoredAlert) -> list[Outcome]:
+    """The service's own alerts end by themselves."""
+    fits = {"replaced": alert.panel is not None, "sensor_mended": alert.kind == "sensor" or is_conflict(alert)}
+    return [] if alert.kind in BY_THE_WALL_CLOCK else [outcome for outcome in _OUTCOMES if fits.get(outcome, True)]
+
+
+def urgency(alert: StoredAlert) -> tuple[bool, int, datetime, str]:
+    return alert.state != "open", WORST_FIRST.index(alert.kind), alert.raised, alert.id
 
 
 def is_worse(kind: Kind, than: Kind) -> bool:
@@ -110,6 +107,6 @@ def is_surer(confidence: str, than: str) -> bool:
     return SUREST_FIRST.index(confidence) < SUREST_FIRST.index(than)
 
 
-def is_conflict(alert: Alert | AlertRecord) -> bool:
+def is_conflict(alert: Alert) -> bool:
     """One instrument accuses the panel, and another finds it sound."""
     return alert.kind in LOSS_OF_VACUUM and alert.confidence == "undecided"

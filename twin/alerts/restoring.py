@@ -6,20 +6,20 @@ from datetime import datetime
 
 from pydantic import ValidationError
 
-from viptwin.alerts.record import AlertRecord, Closure
+from viptwin.alerts.record import Closure, StoredAlert, acknowledgements_of
 from viptwin.common.salvage import copy_rows
 
 
 class _Log:
     def __init__(self, connection: sqlite3.Connection) -> None:
-        self.records: list[AlertRecord] = []
+        self.records: list[StoredAlert] = []
         for (text,) in connection.execute("SELECT record FROM alerts"):
             with suppress(ValidationError):  # the service tells of it
-                self.records.append(AlertRecord.model_validate_json(text))
+                self.records.append(StoredAlert.model_validate_json(text))
         closings = connection.execute("SELECT alert, time FROM log WHERE event = 'closed' ORDER BY time")
         self._last_closed = {alert: datetime.fromisoformat(time) for alert, time in closings}
 
-    def has_reopened(self, record: AlertRecord, closure: Closure) -> bool:
+    def has_reopened(self, record: StoredAlert, closure: Closure) -> bool:
         """Whether it knew of that closure, and has gone on from it."""
         times = (self._last_closed.get(id) for id in _ids(record))
         return record.closure is None and any(time and time >= closure.time for time in times)
@@ -30,17 +30,20 @@ def join_alerts(source: sqlite3.Connection, target: sqlite3.Connection) -> None:
     copy_rows(source, target)
     by_id = {id: record for record in own.records for id in record.former_ids}
     by_id |= {record.id: record for record in own.records}
-    joined: dict[str, AlertRecord] = {}
+    joined: dict[str, StoredAlert] = {}
     for old in saved.records:
         if new := next((by_id[id] for id in _ids(old) if id in by_id), None):
             new = joined.get(new.id, new)
-            said = sorted(dict.fromkeys([*old.acknowledgements, *new.acknowledgements]), key=lambda one: one.time)
             closure = max(filter(None, (new.closure, old.closure)), key=lambda one: one.time, default=None)
             if closure and (own.has_reopened(new, closure) or saved.has_reopened(old, closure)):
                 closure = None
             former_ids = sorted({*_ids(old), *new.former_ids} - {new.id})
-            joined[new.id] = new.with_acknowledgements(said).model_copy(
-                update={"closure": closure, "former_ids": former_ids}
+            joined[new.id] = new.model_copy(
+                update={
+                    "acknowledgements": acknowledgements_of([old, new]),
+                    "closure": closure,
+                    "former_ids": former_ids,
+                }
             )
             if by_id.get(old.id) is None or by_id[old.id].id != old.id:  # one alert, whose date has moved
                 target.execute("DELETE FROM alerts WHERE id = ?", [old.id])
@@ -49,5 +52,5 @@ def join_alerts(source: sqlite3.Connection, target: sqlite3.Connection) -> None:
     target.executemany("UPDATE alerts SET record = ? WHERE id = ?", rows)
 
 
-def _ids(record: AlertRecord) -> list[str]:
+def _ids(record: StoredAlert) -> list[str]:
     return [record.id, *record.former_ids]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from urllib.parse import quote, urlencode
 from zoneinfo import ZoneInfo
 
-from viptwin.alerts.record import AlertRecord, Kind, is_conflict, is_worse, urgency
+from viptwin.alerts.record import Kind, StoredAlert, is_conflict, is_worse, urgency
 from viptwin.report import Alert
 from viptwin.site.assignments import panels_by_sensor
 from viptwin.site.model import Site
@@ -64,12 +64,12 @@ class Describer:
             if panel.batch:
                 self._batches.setdefault((panel.type, panel.batch), []).append(panel.id)
 
-    def record(self, alert: Alert) -> AlertRecord:
+    def describe(self, alert: Alert) -> StoredAlert:
         state, buildings = "resolved" if alert.resolved else "open", self.buildings_of(alert)
         place = self._place(alert, self.panels_of(alert), buildings)
-        return AlertRecord(**vars(alert), state=state, title=_title(alert), place=place, buildings=buildings)
+        return StoredAlert(**vars(alert), state=state, title=_title(alert), place=place, buildings=buildings)
 
-    def panels_of(self, alert: Alert | AlertRecord) -> Sequence[str]:
+    def panels_of(self, alert: Alert) -> Sequence[str]:
         """Its own panel, or else those of its batch, or those that its sensors serve."""
         if alert.panel in self._panels:
             return [alert.panel]
@@ -77,7 +77,7 @@ class Describer:
             return self._batches.get((alert.type, alert.batch), [])
         return sorted({panel for sensor in alert.sensors for panel in self._served.get(sensor, ())})
 
-    def buildings_of(self, alert: Alert | AlertRecord) -> list[str]:
+    def buildings_of(self, alert: Alert) -> list[str]:
         return sorted({building for panel in self.panels_of(alert) if (building := self._panels[panel].building)})
 
     def _place(self, alert: Alert, panels: Sequence[str], buildings: Sequence[str]) -> str:
@@ -119,7 +119,7 @@ def _some(names: Sequence[str], most: int = 8) -> str:
 
 def compose(
     site: Site,
-    records: Sequence[AlertRecord],
+    records: Sequence[StoredAlert],
     most_characters: int = MOST_CHARACTERS,
     known_as: Mapping[str, Kind | None] | None = None,
 ) -> AlertText:
@@ -151,7 +151,7 @@ def compose(
     return AlertText(" ".join(title.split()), "\n\n".join(preface + parts))
 
 
-def _headline(record: AlertRecord, known_as: Kind | None) -> str:
+def _headline(record: StoredAlert, known_as: Kind | None) -> str:
     if record.state != "open":
         return f"{record.state.capitalize()}: {record.title}"
     if known_as in (None, record.kind):
@@ -159,7 +159,7 @@ def _headline(record: AlertRecord, known_as: Kind | None) -> str:
     return f"{'Worse' if known_as and is_worse(record.kind, known_as) else 'Revised'}: {record.title}"
 
 
-def _facts(site: Site, record: AlertRecord) -> str:
+def _facts(site: Site, record: StoredAlert) -> str:
     is_open = record.state == "open"
     is_range = record.began and record.began_earliest not in (None, record.began)
     facts = {
@@ -179,7 +179,7 @@ def _facts(site: Site, record: AlertRecord) -> str:
     return "\n".join(f"{name}: {fact}" for name, fact in facts.items() if fact)
 
 
-def _link(site: Site, record: AlertRecord) -> str | None:
+def _link(site: Site, record: StoredAlert) -> str | None:
     if not site.alerts.page_url:
         return None
     view = f"panel/{quote(record.panel, safe='')}" if record.panel else "alerts"

@@ -1,4 +1,4 @@
-"""The store as the twin reads it: with the journal's hand readings, and without what is set aside."""
+"""The store as the twin reads it: with the journal's hand readings, and without what was withdrawn."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -30,12 +30,12 @@ class CorrectedStore(Store):
     """Only raw readings differ, and they cannot be written through it."""
 
     def __init__(self, store: Store, provenance: Provenance, joined: Joined) -> None:
-        self._store, self._provenance, self._withdrawn = store, provenance, joined.set_aside
-        self._set_aside = provenance.of(joined.set_aside)
+        self._store, self._provenance, self._withdrawn = store, provenance, joined.withdrawn_imports
+        self._withdrawn_spans = provenance.of(joined.withdrawn_imports)
         self._wrong: defaultdict[str, set[tuple[int, float]]] = defaultdict(set)
         for reading in joined.wrong_readings.values():
             self._wrong[reading.sensor].add((reading.time_ms, reading.value))
-        self._hiding = {claimed.sensor for claimed in self._set_aside} | self._wrong.keys()
+        self._hiding = {span.sensor for span in self._withdrawn_spans} | self._wrong.keys()
         self._by_hand: defaultdict[str, set[tuple[int, float]]] = defaultdict(set)
         for reading in joined.hand_readings.values():
             self._by_hand[reading.sensor].add((reading.time_ms, reading.value))
@@ -43,7 +43,7 @@ class CorrectedStore(Store):
     def corrections(self) -> set[Correction]:
         hidden = {
             Correction(sensor, first_ms // DAY_MS, last_ms // DAY_MS, False, f"{record} {count}")
-            for record, sensor, first_ms, last_ms, count in self._set_aside
+            for record, sensor, first_ms, last_ms, count in self._withdrawn_spans
         }
         return hidden | {
             Correction(sensor, time_ms // DAY_MS, time_ms // DAY_MS, adds, f"{time_ms} {value!r}")

@@ -31,9 +31,8 @@ def list_earlier_readings(journal: Journal, site: Site, store: Store) -> None:
     for sensor in sorted(users.keys() & set(store.sensors())):
         parts = [batch[sensor] for batch in store.read([sensor], losers=True)]
         stored = Series(*map(np.concatenate, zip(*parts, strict=True)))
-        time_ms, value = own = _by_hand(
-            part(stored, ~provenance.claimed(sensor, stored))
-        )  # an import may have come first
+        is_imported = provenance.is_listed(sensor, stored)  # an import may have come first
+        time_ms, value = own = _by_hand(part(stored, ~is_imported))
         for index, (at_ms, raw) in enumerate(zip(time_ms.tolist(), value.tolist(), strict=True)):
             time = moment(at_ms)
             day = time.date()

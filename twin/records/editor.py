@@ -1,25 +1,44 @@
-"""Entering, withdrawing and listing records. Nothing is stored that the site's rules refuse."""
+"""Entering and withdrawing records. Nothing is stored that the site's rules refuse."""
 
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime, time, timedelta
 from hashlib import sha256
 from typing import NamedTuple
 
+import numpy as np
+
+from viptwin.common.errors import InputError
 from viptwin.common.spelling import suggest
 from viptwin.common.times import moment
+from viptwin.ingest.conflicts import are_one_value
 from viptwin.records import kinds
 from viptwin.records.join import Joined, Joiner, main_field, standing, successor_id
-from viptwin.records.journal import Journal, Line, adding, fold, now
-from viptwin.records.kinds import Enterable, Entry, ImportEntry, JournalRecord, Signed
-from viptwin.records.listing import Listing, summary
-from viptwin.records.provenance import Provenance
-from viptwin.records.schemas import MOST_MISTAKES, EntryError, Mistake, RecordItem, known_panel, refusal
-from viptwin.records.withdrawals import Said, corrections, reversals, side_effects, stays_withdrawn
+from viptwin.records.journal import Journal, Line, adding, changing, fold, now
+from viptwin.records.kinds import (
+    MOST_MISTAKES,
+    Enterable,
+    Entry,
+    EntryError,
+    ImportEntry,
+    JournalRecord,
+    Mistake,
+    NoteEntry,
+    PressureEntry,
+    Signed,
+    known_panel,
+    refusal,
+)
+from viptwin.records.listing import Listing, RecordItem, summary
+from viptwin.records.provenance import DIRECT, SAME_MOMENT_MS, Provenance, among_same
 from viptwin.site.model import Site
 from viptwin.site.panel_names import with_panel_ids
 from viptwin.site.roles import sensor_roles
+
+
+class NoSuchRecordError(InputError):
+    pass
 
 
 class Trial(NamedTuple):
@@ -56,11 +75,11 @@ class Editor:
     def withdrawn_until(self, joined: Joined) -> datetime | None:
         """The time of the latest reading or inspection that no longer counts."""
         counting = {record.id for record in standing(joined.records)} - joined.problems.keys()
-        gone = [record.entry for record in joined.records if record.id not in counting]
-        times = [entry.time for entry in gone if isinstance(entry, kinds.PressureEntry) and entry.time]
-        dated = (entry for entry in gone if isinstance(entry, kinds.InspectionEntry | kinds.ReplacementEntry))
+        withdrawn = [record.entry for record in joined.records if record.id not in counting]
+        times = [entry.time for entry in withdrawn if isinstance(entry, PressureEntry) and entry.time]
+        dated = (entry for entry in withdrawn if isinstance(entry, kinds.InspectionEntry | kinds.ReplacementEntry))
         times += [datetime.combine(entry.date, time.max, UTC) for entry in dated]
-        times += [moment(one.last_ms) for one in self.provenance.of(joined.set_aside)]
+        times += [moment(one.last_ms) for one in self.provenance.of(joined.withdrawn_imports)]
         return max(times, default=None)
 
     def items(self, ids: Sequence[str] | None = None) -> list[RecordItem]:
@@ -110,7 +129,7 @@ class Editor:
 
     def _carry_out(self, trial: Trial, id: str) -> RecordItem:
         (item,) = self._items(trial.after, [id])
-        if words := side_effects(id, trial.lines, trial.after, self.provenance):
+        if words := _side_effects(id, trial.lines, trial.after, self.provenance):
             item = RecordItem(**dict(item) | {"next_step": words})
         self._journal.append(trial.lines)
         return item
@@ -125,33 +144,37 @@ class Editor:
     ) -> Trial:
         """Raises EntryError if an entry is wrong, or if the change would stop another record from counting."""
         before = self.joined()
-        lines = reversals(before, self.provenance, withdraw, reinstate, who or Signed()) + corrections(before, entries)
+        lines = _reversals(before, self.provenance, withdraw, reinstate, who or Signed()) + _corrections(
+            before, entries
+        )
         records = list(fold(before.records, lines))
         # Each list keeps its own rows, so that the one that corrects another outlasts it.
-        said = Said(
+        index = RecordIndex(
             one for one in standing(records) if one.id not in before.problems and part_of in (None, one.part_of)
         )
-        gone = Said(one for one in records if one.withdrawn and isinstance(one.entry, kinds.PressureEntry))
+        withdrawn = RecordIndex(one for one in records if one.withdrawn and isinstance(one.entry, PressureEntry))
         places: dict[str, int] = {}
         ids, mistakes, built = [], [], self._joiner.build(before.filed, records)
-        is_stale = False
+        is_stale = False  # an entry of this change has altered the site since it was built
         for place, entry in enumerate(entries):
-            if is_stale and isinstance(entry, kinds.PressureEntry | kinds.ReplacementEntry | kinds.NoteEntry):
+            if is_stale and isinstance(entry, PressureEntry | kinds.ReplacementEntry | NoteEntry):
                 built, is_stale = self._joiner.build(before.filed, records), False
             try:
-                if isinstance(entry, kinds.PressureEntry):
+                if isinstance(entry, PressureEntry):
                     entry = built.pressures.complete(entry, now())
                 whole = _complete(entry, built.site)
             except EntryError as error:
                 mistakes += [mistake.model_copy(update={"entry": place}) for mistake in error.mistakes]
                 continue
-            if same := said.same_as(whole) or [one for one in gone.same_as(whole) if stays_withdrawn(one, whole.by)]:
+            if same := index.same_as(whole) or [
+                one for one in withdrawn.same_as(whole) if stays_withdrawn(one, whole.by)
+            ]:
                 ids.append(same[-1].id)
                 continue
             lines.append(line := adding(whole, part_of))
             assert isinstance(line.body, JournalRecord)
             records.append(line.body)
-            said.add(line.body)
+            index.add(line.body)
             places[line.record] = place
             ids.append(line.record)
             is_stale |= isinstance(whole, kinds.ReplacementEntry | kinds.MappingEntry | kinds.SwapEntry)
@@ -190,7 +213,7 @@ def _complete(entry: Enterable, site: Site) -> Entry:
         if entry.date > now().date() + timedelta(days=1):
             raise refusal("date", f"{entry.date} is in the future. Enter a replacement once it is done.")
         settled["new_panel"] = entry.new_panel or successor_id(site, entry.panel)
-    elif isinstance(entry, kinds.NoteEntry):
+    elif isinstance(entry, NoteEntry):
         if entry.panel:
             known_panel({panel.id: panel for panel in site.panels}, entry.panel)
         if entry.sensor and entry.sensor not in (known := {*sensor_roles(with_panel_ids(site)[0]), *site.sensors}):
@@ -213,3 +236,122 @@ def _new_mistakes(before: Joined, after: Joined, places: dict[str, int], reinsta
             field = main_field(by_id[only]) if only else None
             mistakes.append(Mistake(entry=places[only] if only else None, field=field, message=message))
     return mistakes
+
+
+class RecordIndex:
+    """Finds the records that say the same as an entry."""
+
+    def __init__(self, records: Iterable[JournalRecord]) -> None:
+        self._records: defaultdict[Hashable, list[JournalRecord]] = defaultdict(list)
+        for record in records:
+            self.add(record)
+
+    def add(self, record: JournalRecord) -> None:
+        self._records[_subject(record.entry)].append(record)
+
+    def same_as(self, entry: Entry) -> list[JournalRecord]:
+        if isinstance(entry, PressureEntry):
+            return [record for record, agrees in self.at_the_time_of(entry) if agrees]
+        return [] if isinstance(entry, NoteEntry) else self._records[_subject(entry)]
+
+    def at_the_time_of(self, entry: PressureEntry) -> Iterator[tuple[JournalRecord, bool]]:
+        """The pressures of that panel, instrument and moment, and whether each has the entry's value."""
+        for record in (one for step in (-1, 0, 1) for one in self._records.get(_subject(entry, step), ())):
+            other = record.entry
+            assert isinstance(other, PressureEntry)
+            if entry.time and other.time and abs(other.time - entry.time).total_seconds() * 1000 < SAME_MOMENT_MS:
+                ours, theirs = entry.pressure_mbar, other.pressure_mbar
+                yield record, ours == theirs or bool(are_one_value(np.array([ours]), np.array([theirs]))[0])
+
+
+def _subject(entry: Entry, minutes_later: int = 0) -> Hashable:
+    if isinstance(entry, PressureEntry) and entry.time:
+        return entry.panel, entry.instrument, entry.time.timestamp() // 60 + minutes_later
+    return entry.unsigned()
+
+
+def _copies_of(record: JournalRecord, index: RecordIndex, joined: Joined, provenance: Provenance) -> list[str]:
+    """The other standing records, which `index` holds, that would keep this one's entry or readings in force."""
+    if not isinstance(record.entry, ImportEntry):
+        return [other.id for other in index.same_as(record.entry) if other.id != record.id]
+    imports = [id for id in provenance.alike(record.id) if id not in joined.withdrawn_imports and id != DIRECT]
+    return [*imports, *_also_by_hand(record, index, joined, provenance)]
+
+
+def _also_by_hand(whole: JournalRecord, index: RecordIndex, joined: Joined, provenance: Provenance) -> list[str]:
+    """The import's own rows, as a second person entered them. An upload that corrects it is no copy."""
+    rows = (record for record in joined.records if record.part_of == whole.id)
+    found = [other.id for row in rows for other in index.same_as(row.entry) if other.part_of is None]
+    sensors = {span.sensor for span in provenance.of([whole.id])}
+    for id, reading in joined.hand_readings.items():
+        if reading.sensor in sensors and (held := provenance.near(reading.sensor, reading.series).get(whole.id)):
+            if among_same(reading.series, held)[0]:
+                found.append(id)
+            elif reading.time_ms in held.time_ms:
+                return []
+    return found
+
+
+def stays_withdrawn(record: JournalRecord, by: str) -> bool:
+    """A third person who sends a copy cannot know that it was found wrong."""
+    withdrawal = record.withdrawn
+    return withdrawal is not None and by.strip() not in (record.entry.by, withdrawal.by)
+
+
+def _reversals(
+    joined: Joined, provenance: Provenance, withdraw: Sequence[str], reinstate: Sequence[str], who: Signed
+) -> list[Line]:
+    """Doing either twice changes nothing. A record and the one that replaced it change places."""
+    by_id, lines = {record.id: record for record in joined.records}, []
+    for id in (*withdraw, *reinstate):
+        if id not in by_id:
+            raise NoSuchRecordError(f"There is no record “{id}”.")
+    index = RecordIndex(standing(joined.records) if withdraw else ())
+    for id in withdraw:
+        if not by_id[id].withdrawn:
+            lines.append(changing(id, "withdraw", who))
+            copies = _copies_of(by_id[id], index, joined, provenance)
+            lines += [changing(copy, "withdraw", who, id) for copy in copies if copy not in withdraw]
+    for id in reinstate:
+        if (whole := by_id.get(by_id[id].part_of or "")) and whole.withdrawn and whole.id not in reinstate:
+            raise refusal(None, f"It is part of import {whole.id}, which is withdrawn. Reinstate that first.")
+        if by_id[id].withdrawn:
+            lines.append(changing(id, "reinstate", who))
+            for other in joined.records:
+                if _replaced(other) == id or _replaced(by_id[id]) == other.id:
+                    lines += [] if other.withdrawn else [changing(other.id, "withdraw", who, id)]
+                elif other.withdrawn and other.withdrawn.along_with == id:
+                    lines.append(changing(other.id, "reinstate", who))
+    return lines
+
+
+def _replaced(record: JournalRecord) -> str | None:
+    return record.entry.replaces if isinstance(record.entry, PressureEntry | ImportEntry) else None
+
+
+def _corrections(joined: Joined, entries: Sequence[Enterable]) -> list[Line]:
+    """The withdrawals of the pressures that these entries replace."""
+    replacing = [(place, one) for place, one in enumerate(entries) if isinstance(one, PressureEntry) and one.replaces]
+    pressures = {one.id: one for one in joined.records if replacing and isinstance(one.entry, PressureEntry)}
+    index, lines = RecordIndex(standing(list(pressures.values()))), []
+    for place, entry in replacing:
+        if not (old := pressures.get(entry.replaces or "")):
+            raise EntryError([Mistake(entry=place, field="replaces", message="No pressure on record has this id.")])
+        who = Signed(by=entry.by, note=f"Replaced by {entry.pressure_mbar:g} mbar")
+        lines += [changing(one.id, "withdraw", who, None if one is old else old.id) for one in index.same_as(old.entry)]
+    return lines
+
+
+def _side_effects(id: str, lines: Sequence[Line], after: Joined, provenance: Provenance) -> str:
+    """What else the change to this record does, or leaves undone."""
+    words = []
+    for action, verb in (("withdraw", "Withdrawn"), ("reinstate", "Reinstated")):
+        if others := [line.record for line in lines if line.action == action and line.record != id]:
+            words.append(
+                f"{verb} with it: {f'record {others[0]}' if len(others) == 1 else f'{len(others):,} records'}."
+            )
+    if id in after.withdrawn_imports:
+        files = {one.id: one.entry.file for one in standing(after.records) if isinstance(one.entry, ImportEntry)}
+        for other in sorted(provenance.sharing(id, files)):
+            words.append(f"The readings that import {other} ({files[other]}) has too still count.")
+    return " ".join(words)

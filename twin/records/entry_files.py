@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from viptwin.common.database import disk_errors
 from viptwin.common.errors import InputError
@@ -20,9 +20,18 @@ from viptwin.ingest.files.options import FileFormat
 from viptwin.ingest.files.reader import file_batches, open_files
 from viptwin.ingest.readings import Series, gathered, in_order, part
 from viptwin.records.editor import Editor
-from viptwin.records.kinds import MOST_ENTRIES, MOST_MBAR, InspectionEntry, PressureEntry
+from viptwin.records.kinds import (
+    MOST_ENTRIES,
+    MOST_MBAR,
+    EntryError,
+    InspectionEntry,
+    Mistake,
+    PressureEntry,
+    from_validation,
+    refusal,
+)
 from viptwin.records.pressures import instruments
-from viptwin.records.schemas import EntryError, Mistake, UnderstoodFile, from_validation, refusal
+from viptwin.report import Part
 from viptwin.site.assignments import assignments
 from viptwin.site.calibration import calibration
 from viptwin.site.checks.history import RESULT_KEYS
@@ -139,6 +148,12 @@ def _understood(keys: dict[str, Any], serials: dict[str, str]) -> Iterator[tuple
     if "finding" in keys:
         yield "finding", keys["finding"].lower()
         yield "method", keys.get("method", "thermography")
+
+
+class UnderstoodFile(Part):
+    entries: list[PressureEntry] = Field(description="Ready for a preview or a batch")
+    unmatched: list[str] = Field(description="Ids in the file that name no panel, serial or pressure sensor")
+    warnings: list[str] = Field(description="What was assumed, and what was left out")
 
 
 def understand(site: Site, name: str, content: bytes, settings: Files) -> UnderstoodFile:

@@ -11,16 +11,19 @@ from viptwin.ingest.decoders.sources import Origin
 from viptwin.records import kinds
 from viptwin.records.journal import FILE_NAME, Journal
 from viptwin.records.kinds import (
+    EntryError,
     ImportEntry,
     InspectionEntry,
     JournalRecord,
     MappingEntry,
+    Mistake,
     PressureEntry,
     ReadingEntry,
     ReplacementEntry,
+    known_panel,
+    refusal,
 )
 from viptwin.records.pressures import HandPressure, Pressures
-from viptwin.records.schemas import EntryError, Mistake, known_panel, refusal
 from viptwin.site.assignments import assignments, sensors_on
 from viptwin.site.checks import find_problems
 from viptwin.site.events import Exclusion, Inspection, Recalibration, Swap
@@ -37,7 +40,7 @@ _DATED: dict[type[Section], tuple[str, type[Section]]] = {
     kinds.RecalibrationEntry: ("recalibrations", Recalibration),
     kinds.ExclusionEntry: ("exclusions", Exclusion),
 }
-SITE_KINDS: tuple[type[Section], ...] = (*_DATED, ReplacementEntry, MappingEntry)
+_SITE_KINDS: tuple[type[Section], ...] = (*_DATED, ReplacementEntry, MappingEntry)
 _NEW_PANEL_FIELDS = {"id": "new_panel", "installed": "date", "replaces": "panel"}
 PROBLEMS_AT_ONCE = 200
 Problems = dict[str, list[Mistake]]  # by record
@@ -49,8 +52,8 @@ class _Author(NamedTuple):
     renamed: Mapping[str, str] = {}
 
 
-class Draft:
-    """A record that cannot be written at all is left out, and is in `refused`."""
+class _Draft:
+    """The site file with records written into it, unchecked. One that cannot be written at all is in `refused`."""
 
     def __init__(self, filed: Site, records: Iterable[JournalRecord]) -> None:
         self.refused: dict[str, list[Mistake]] = {}
@@ -150,11 +153,11 @@ class Draft:
                 raise refusal("unit", f"The unit of “{entry.sensor}” is already given as {settings.unit}.")
             self._sensors[entry.sensor] = settings.model_copy(update={"unit": unit})
             self._authors["sensors", entry.sensor, "unit"] = _Author(id, "unit")
-        self._panels[panel.id] = with_sensor(panel, entry.role, entry.sensor)
+        self._panels[panel.id] = _with_sensor(panel, entry.role, entry.sensor)
         self._authors["panels", self._numbers[panel.id], "sensors", entry.role] = _Author(id, "sensor")
 
 
-def with_sensor(panel: Panel, role: str, sensor: str) -> Panel:
+def _with_sensor(panel: Panel, role: str, sensor: str) -> Panel:
     return panel.model_copy(update={"sensors": PanelSensors(**dict(panel.sensors) | {role: sensor})})
 
 
@@ -170,13 +173,19 @@ def successor_id(site: Site, old: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Joined:
+    """A site file and the journal's records, with the site and the hand readings that they make."""
+
     filed: Site
     records: Sequence[JournalRecord]
     site: Site
     problems: Problems  # of the records that stand but cannot count, since the site contradicts them
     hand_readings: Mapping[str, HandPressure]  # by record
     wrong_readings: Mapping[str, HandPressure]  # withdrawn one by one, so that no import of them counts either
-    set_aside: frozenset[str]  # the withdrawn records whose readings lie in the store
+    withdrawn_imports: frozenset[str]  # their readings lie in the store. A pressure from before the journal is one too
+
+    @property
+    def set_aside(self) -> frozenset[str]:
+        return self.withdrawn_imports
 
     @property
     def trouble(self) -> str | None:
@@ -196,7 +205,7 @@ def standing(records: Sequence[JournalRecord]) -> list[JournalRecord]:
     return [record for record in records if record.id not in withdrawn and record.part_of not in withdrawn]
 
 
-class Built:
+class CheckedSite:
     """The site with the records that change it, checked by the site file's own rules."""
 
     def __init__(self, filed: Site, records: Sequence[JournalRecord]) -> None:
@@ -204,7 +213,7 @@ class Built:
         self.problems: Problems = {}
         self._own_errors: set[SiteProblem] | None = None
         while True:
-            draft = Draft(filed, records)
+            draft = _Draft(filed, records)
             self.site = draft.site
             found = draft.refused or self._blame(draft, records)
             if not found:
@@ -228,7 +237,7 @@ class Built:
             self._own_errors = set(find_problems(self.filed))
         return [one for one in errors if one not in (self._own_errors or ())]
 
-    def _blame(self, draft: Draft, records: Sequence[JournalRecord]) -> Problems:
+    def _blame(self, draft: _Draft, records: Sequence[JournalRecord]) -> Problems:
         errors, found = self._errors(self.site), Problems()
         for id, mistake in filter(None, map(draft.blame, errors)):
             found.setdefault(id, []).append(mistake)
@@ -237,7 +246,7 @@ class Built:
 
         # The rule names a key of the file, so find the record with which it is first broken.
         def errors_with(last: int) -> list[SiteProblem]:
-            return self._errors(Draft(self.filed, records[: last + 1]).site)
+            return self._errors(_Draft(self.filed, records[: last + 1]).site)
 
         last = bisect_left(range(len(records) - 1), True, key=lambda last: bool(errors_with(last)))
         key, text, _ = errors_with(last)[0]
@@ -258,14 +267,16 @@ class Joiner:
     """It remembers its last sites, so that notes and hand readings cost no check of the whole."""
 
     def __init__(self) -> None:
-        self._recent: list[Built] = []
+        self._recent: list[CheckedSite] = []
 
-    def build(self, filed: Site, records: Sequence[JournalRecord]) -> Built:
-        own = [record for record in standing(records) if isinstance(record.entry, SITE_KINDS)]
+    def build(self, filed: Site, records: Sequence[JournalRecord]) -> CheckedSite:
+        own = [record for record in standing(records) if isinstance(record.entry, _SITE_KINDS)]
         # Two lists may hold one inspection, which counts once.
         own = list({_once(record): record for record in own}.values())
         ids = [record.id for record in own]
-        built = next((one for one in self._recent if one.filed is filed and one.ids == ids), None) or Built(filed, own)
+        built = next((one for one in self._recent if one.filed is filed and one.ids == ids), None) or CheckedSite(
+            filed, own
+        )
         self._recent = [built, *(one for one in self._recent if one is not built)][:2]
         return built
 
@@ -287,10 +298,10 @@ class Joiner:
         if lacking := [reading for reading in readings.values() if reading.is_new_sensor]:
             panels = {panel.id: panel for panel in site.panels}
             for reading in lacking:
-                panels[reading.panel] = with_sensor(panels[reading.panel], reading.role, reading.sensor)
+                panels[reading.panel] = _with_sensor(panels[reading.panel], reading.role, reading.sensor)
             site = site.with_records(panels=tuple(panels.values()))
-        aside = (one.id for one in records if one.withdrawn and isinstance(one.entry, ImportEntry | ReadingEntry))
-        return Joined(filed, records, site, problems, readings, wrong, frozenset(aside))
+        withdrawn = (one.id for one in records if one.withdrawn and isinstance(one.entry, ImportEntry | ReadingEntry))
+        return Joined(filed, records, site, problems, readings, wrong, frozenset(withdrawn))
 
 
 def read_joined(site: Site) -> Joined:

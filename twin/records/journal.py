@@ -14,7 +14,7 @@ from viptwin.records.kinds import Entry, JournalRecord, Reversal, Signed
 
 FILE_NAME = "journal.sqlite3"
 VERSION = 2  # version 1 has the same tables, and its lines lack `replaces` and `along_with`
-# A restore may renumber the lines, so a record goes by an id of its own. `claims` is provenance.py's.
+# A restore may renumber the lines, so a record goes by an id of its own. The table `claims` is provenance.py's.
 _SCHEMA = """
 CREATE TABLE lines (number INTEGER PRIMARY KEY, record TEXT NOT NULL, action TEXT NOT NULL, body TEXT NOT NULL);
 CREATE TABLE requests (key TEXT PRIMARY KEY, digest TEXT NOT NULL, records TEXT NOT NULL);

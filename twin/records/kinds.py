@@ -1,16 +1,21 @@
-"""What can be entered in the journal, and a record as the journal keeps it."""
+"""What can be entered in the journal, how a wrong entry is refused, and a record as the journal keeps it."""
 
 import datetime
-from typing import Annotated, Literal, Self, get_args
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AwareDatetime, Field
 
+from viptwin.common.errors import InputError
+from viptwin.common.spelling import suggest
+from viptwin.report import Part
 from viptwin.site.events import Exclusion, Inspection, Recalibration, Swap
 from viptwin.site.hand_readings import PressureRole
-from viptwin.site.panels import PanelSensors, Role
+from viptwin.site.panels import Panel, PanelSensors, Role
 from viptwin.site.section import Id, Section
 
 MOST_ENTRIES = 10_000  # in one request
+MOST_MISTAKES = 50
 MOST_MBAR = 1100
 
 Name = Annotated[str, Field(max_length=200)]
@@ -25,7 +30,7 @@ class Signed(Section):
         return self.model_copy(update={"by": ""})
 
 
-class PressureEntry(Signed):
+class PressureEntry(Signed, defer_build=False):  # a request body, which FastAPI needs built
     """A pressure read by hand. The panel needs no sensor."""
 
     kind: Literal["pressure"] = "pressure"
@@ -90,7 +95,7 @@ class NoteEntry(Signed):
 
 
 class ImportEntry(Signed):
-    """One file's readings. Withdrawing it sets them aside."""
+    """One file's readings. They no longer count once it is withdrawn."""
 
     kind: Literal["import"] = "import"
     file: str
@@ -137,3 +142,55 @@ class JournalRecord(Section):
     entry: Entry
     part_of: str | None = None  # the import that brought it
     withdrawn: Reversal | None = None
+
+
+class Mistake(Part):
+    entry: int | None = Field(default=None, description="Its place among the request's entries, from 0")
+    field: str | None = Field(default=None, description="Such as `date` or `sensors.t_inner`. Null for the whole")
+    message: str
+
+
+class EntryError(InputError):
+    def __init__(self, mistakes: Sequence[Mistake]) -> None:
+        super().__init__("; ".join(f"{one.field}: {one.message}" if one.field else one.message for one in mistakes))
+        self.mistakes = list(mistakes)
+
+
+def refusal(field: str | None, message: str) -> EntryError:
+    return EntryError([Mistake(field=field, message=message)])
+
+
+def known_panel(panels: Mapping[str, Panel], id: str) -> Panel:
+    if id not in panels:
+        raise refusal("panel", f"There is no panel “{id}”. {suggest(id, panels)}".rstrip())
+    return panels[id]
+
+
+_MESSAGES = {
+    "missing": "This is missing.",
+    "string_too_short": "This is empty.",
+    "string_pattern_mismatch": "This is empty.",
+    "extra_forbidden": "There is no such field.",
+    "union_tag_invalid": f"Give one of {', '.join(KINDS)}.",
+    "union_tag_not_found": f"Give one of {', '.join(KINDS)}.",
+    "timezone_aware": "Give the time with its UTC offset, such as 2024-03-31T12:00:00Z.",
+}
+
+
+def from_validation(details: Iterable[Mapping[str, Any]]) -> list[Mistake]:
+    mistakes = []
+    for detail in list(details)[:MOST_MISTAKES]:
+        key, entry = [part for part in detail["loc"] if part not in ("body", "query", "header")], None
+        if len(key) > 1 and key[0] == "entries":
+            entry, key = key[1], key[2:]
+        if key and key[0] in KINDS and len(key) > 1:
+            key = key[1:]
+        if detail["type"].startswith("union_tag"):
+            key = ["kind"]
+        if detail["type"].startswith("date_"):
+            message = "Give a date such as 2019-11-02."
+        else:
+            message = _MESSAGES.get(detail["type"]) or f"{detail['msg'].removeprefix('Value error, ').rstrip('.')}."
+        field = ".".join(part for part in key if isinstance(part, str))
+        mistakes.append(Mistake(entry=entry, field=field or None, message=message))
+    return mistakes

@@ -2,16 +2,37 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from functools import cached_property
 from typing import Any, assert_never
+
+from pydantic import ConfigDict, Field
 
 from viptwin.common.times import moment
 from viptwin.records import kinds
 from viptwin.records.join import Joined
-from viptwin.records.kinds import Entry, JournalRecord
-from viptwin.records.provenance import Claimed
-from viptwin.records.schemas import RecordItem
+from viptwin.records.kinds import Entry, JournalRecord, Withdrawal
+from viptwin.records.provenance import ImportSpan
+from viptwin.report import Part
 from viptwin.site.assignments import panels_by_sensor
+
+
+class RecordItem(Part):
+    """Beside these, a record has the fields of its kind."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: str
+    kind: str
+    entered: datetime
+    by: str
+    note: str
+    summary: str = Field(description="What it says, in one sentence")
+    panels: list[str] = Field(description="The panels that it concerns")
+    part_of: str | None = Field(default=None, description="The import that brought it")
+    withdrawn: Withdrawal | None
+    along_with: str | None = Field(default=None, description="The record whose change withdrew this one too")
+    problem: str | None = Field(default=None, description="Why it does not count, if the site file contradicts it")
 
 
 def summary(entry: Entry) -> str:
@@ -48,13 +69,13 @@ def _result(entry: kinds.InspectionEntry) -> str:
 
 
 class Listing:
-    def __init__(self, joined: Joined, claimed: Iterable[Claimed]) -> None:
+    def __init__(self, joined: Joined, spans: Iterable[ImportSpan]) -> None:
         self._joined = joined
         self._by_id = {record.id: record for record in joined.records}
         self._parts = Counter(record.part_of for record in joined.records)
-        self._claimed: defaultdict[str, list[Claimed]] = defaultdict(list)
-        for one in claimed:
-            self._claimed[one.record].append(one)
+        self._spans: defaultdict[str, list[ImportSpan]] = defaultdict(list)
+        for one in spans:
+            self._spans[one.record].append(one)
 
     def item(self, id: str) -> RecordItem:
         record = self._by_id[id]
@@ -77,16 +98,16 @@ class Listing:
         )
 
     def _imported(self, record: JournalRecord, entry: kinds.ImportEntry) -> dict[str, Any]:
-        claimed, inspections = self._claimed[record.id], self._parts[record.id]
-        readings = sum(one.readings for one in claimed)
-        fields: dict[str, Any] = {"readings": readings, "sensors": len(claimed), "inspections": inspections}
+        spans, inspections = self._spans[record.id], self._parts[record.id]
+        readings = sum(one.readings for one in spans)
+        fields: dict[str, Any] = {"readings": readings, "sensors": len(spans), "inspections": inspections}
         what = _counted(inspections, "inspection")
-        if claimed:
-            ends_ms = min(one.first_ms for one in claimed), max(one.last_ms for one in claimed)
+        if spans:
+            ends_ms = min(one.first_ms for one in spans), max(one.last_ms for one in spans)
             first, last = (moment(time_ms) for time_ms in ends_ms)
             fields |= {"first_reading": first, "last_reading": last}
-            what = f"{_counted(readings, 'reading')} of {_counted(len(claimed), 'sensor')}, {first:%F} to {last:%F}"
-        return fields | {"summary": f"Import of {entry.file}: {what}."} if claimed or inspections else fields
+            what = f"{_counted(readings, 'reading')} of {_counted(len(spans), 'sensor')}, {first:%F} to {last:%F}"
+        return fields | {"summary": f"Import of {entry.file}: {what}."} if spans or inspections else fields
 
     def _panels(self, entry: Entry) -> Sequence[str]:
         if named := [name for key in ("panel", "new_panel") if (name := getattr(entry, key, None))]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from viptwin.ingest.limits import SENSOR_ID_CHARACTERS
 from viptwin.ingest.readings import Series
-from viptwin.records.kinds import PressureEntry
-from viptwin.records.schemas import known_panel, refusal
+from viptwin.records.kinds import PressureEntry, known_panel, refusal
 from viptwin.site.assignments import sensors_on
 from viptwin.site.calibration import calibration
 from viptwin.site.hand_readings import PRESSURE_ROLES, PressureRole, waiting_sensor

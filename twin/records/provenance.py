@@ -1,8 +1,8 @@
-"""Which stored readings came from which import, so that one can be set aside and no other reading with it.
+"""Which stored readings came from which import, so that one can be withdrawn and no other reading with it.
 
-A reading is its sensor, time and value. An import claims those that it brought, unless they had come another way
-before. Those that come another way afterwards are claimed for DIRECT, which is never withdrawn. A reading is hidden
-while it has claims and all of them are withdrawn, or if only imports brought it and it was withdrawn by itself.
+A reading is its sensor, time and value. An import lists those that it brought, unless they had come another way
+before. Those that come another way afterwards are listed under DIRECT, which is never withdrawn. A reading is hidden
+while all the records that list it are withdrawn, or if only imports brought it and it was withdrawn by itself.
 """
 
 import zlib
@@ -25,7 +25,9 @@ Mask = NDArray[np.bool_]
 Pairs = NDArray[np.complex128]  # time + value·i, which numpy can sort and search as one number
 
 
-class Claimed(NamedTuple):
+class ImportSpan(NamedTuple):
+    """What one import brought of one sensor."""
+
     record: str
     sensor: str
     first_ms: int
@@ -34,7 +36,7 @@ class Claimed(NamedTuple):
 
 
 class Provenance:
-    """Provenance are written before their readings, so that no crash leaves a reading without one."""
+    """Readings are listed before they are stored, so that no crash leaves one without its import."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -64,15 +66,15 @@ class Provenance:
             for sensor, series in batch.items():
                 stored[sensor].append(_pairs(series))
         found = {sensor: _among(series, stored[sensor]) for sensor, series in readings.items()}
-        return {name: own & ~self.claimed(name, readings[name]) if own.any() else own for name, own in found.items()}
+        return {name: own & ~self.is_listed(name, readings[name]) if own.any() else own for name, own in found.items()}
 
     def continued_by(self, record: str, readings: Readings) -> dict[str, Series]:
         """The import's readings in the period of these, if these have them all, and go on before or after it."""
-        (first_ms, last_ms), claimed, shared = _span(readings), self.of([record]), {}
-        since_ms, until_ms = min(one.first_ms for one in claimed), max(one.last_ms for one in claimed)
+        (first_ms, last_ms), spans, shared = _span(readings), self.of([record]), {}
+        since_ms, until_ms = min(one.first_ms for one in spans), max(one.last_ms for one in spans)
         if since_ms - first_ms < SAME_MOMENT_MS and last_ms - until_ms < SAME_MOMENT_MS:
             return {}
-        for sensor in (one.sensor for one in claimed):
+        for sensor in (one.sensor for one in spans):
             held = self.near(sensor, Series(np.array([first_ms, last_ms]), np.zeros(2))).get(record)
             if held and len(held.value):
                 if sensor not in readings or not among_same(held, readings[sensor]).all():
@@ -85,17 +87,17 @@ class Provenance:
         if not (readings := {sensor: series for sensor, series in readings.items() if len(series.value)}):
             return
         query = "SELECT DISTINCT sensor FROM claims INDEXED BY claims_by_end WHERE last_ms >= ?"
-        claimed = {sensor for (sensor,) in self._database.rows(query, _span(readings)[0])}
-        for sensor in claimed.intersection(readings):
+        listed = {sensor for (sensor,) in self._database.rows(query, _span(readings)[0])}
+        for sensor in listed.intersection(readings):
             series = readings[sensor]
             again = _among(series, [pairs for record, pairs in self._overlapping(sensor, series) if record != DIRECT])
             if again.any():
                 self.add(DIRECT, sensor, part(series, again))
 
     def copying(self, old: str, readings: Readings, store: Store) -> None:
-        """Readings that were kept as sensor `old` take its claims along."""
+        """Readings that were kept as sensor `old` keep their imports under their new name."""
         for sensor, series in readings.items():
-            is_direct = ~self.claimed(old, series)
+            is_direct = ~self.is_listed(old, series)
             for record, pairs in self._overlapping(old, series):
                 if record == DIRECT:
                     is_direct |= _among(series, [pairs])
@@ -103,13 +105,13 @@ class Provenance:
                     self.importing(record, {sensor: part(series, _among(series, [pairs]))}, store)
             self.arriving({sensor: part(series, is_direct)})
 
-    def claimed(self, sensor: str, series: Series) -> Mask:
+    def is_listed(self, sensor: str, series: Series) -> Mask:
         return _among(series, [pairs for _, pairs in self._overlapping(sensor, series)])
 
     def add(
         self, record: str, sensor: str, series: Series, own: Mask | slice = slice(None), is_counted: bool = True
     ) -> None:
-        """The span and the count are of the whole series, and the claim is to its `own` part."""
+        """The span and the count are of the whole series, of which only the `own` part is listed."""
         steps = np.diff(series.time_ms[own], prepend=0)
         packed = zlib.compress(steps.astype("<i8").tobytes() + series.value[own].astype("<f8").tobytes(), 1)
         span = _span({sensor: series})
@@ -117,19 +119,19 @@ class Provenance:
         row = (record, sensor, digest, *span, len(series.value) * is_counted, packed)
         self._database.rows("INSERT OR IGNORE INTO claims VALUES (?, ?, ?, ?, ?, ?, ?)", *row)
 
-    def of(self, records: Collection[str]) -> list[Claimed]:
+    def of(self, records: Collection[str]) -> list[ImportSpan]:
         query = "SELECT record, sensor, min(first_ms), max(last_ms), sum(count) FROM claims WHERE record = ? GROUP BY 2"
-        return [Claimed(*row) for record in records for row in self._database.rows(query, record)]
+        return [ImportSpan(*row) for record in records for row in self._database.rows(query, record)]
 
     def hidden(self, sensor: str, series: Series, withdrawn: Collection[str], wrong: Series) -> Mask:
-        claims = list(self._overlapping(sensor, series))
-        gone = _among(series, [pairs for record, pairs in claims if record in withdrawn])
-        standing = _among(series, [pairs for record, pairs in claims if record not in withdrawn])
-        direct = _among(series, [pairs for record, pairs in claims if record == DIRECT])
+        lists = list(self._overlapping(sensor, series))
+        gone = _among(series, [pairs for record, pairs in lists if record in withdrawn])
+        standing = _among(series, [pairs for record, pairs in lists if record not in withdrawn])
+        direct = _among(series, [pairs for record, pairs in lists if record == DIRECT])
         return (gone & ~standing) | (standing & ~direct & among_same(series, wrong))
 
     def near(self, sensor: str, series: Series) -> dict[str, Series]:
-        """What each record claims of this sensor, in the period of the series."""
+        """What each record lists of this sensor, in the period of the series."""
         first_ms, last_ms = _span({sensor: series})
         found: defaultdict[str, list[Series]] = defaultdict(list)
         for record, held in self._between(sensor, first_ms - SAME_MOMENT_MS, last_ms + SAME_MOMENT_MS):
@@ -138,11 +140,11 @@ class Provenance:
         return {record: joined(pieces) for record, pieces in found.items()}
 
     def holders(self, sensor: str, series: Series) -> set[str]:
-        """The records that claim any of these readings."""
+        """The records that list any of these readings."""
         return {record for record, held in self.near(sensor, series).items() if among_same(series, held).any()}
 
     def records_near(self, readings: Readings) -> set[str]:
-        """Those with a claim that spans part of the period of one of these series."""
+        """The records whose readings span part of the period of one of these series."""
         query = "SELECT record FROM claims WHERE sensor = ? AND last_ms >= ? AND first_ms <= ?"
         spans = ((sensor, *_span({sensor: series})) for sensor, series in readings.items())
         return {
@@ -152,7 +154,7 @@ class Provenance:
         }
 
     def sharing(self, record: str, others: Collection[str]) -> set[str]:
-        """Those of the `others` that claim one of this record's readings too."""
+        """Those of the `others` that list one of this record's readings too."""
         query = (
             "SELECT DISTINCT b.record, a.sensor, max(a.first_ms, b.first_ms), min(a.last_ms, b.last_ms)"
             " FROM claims a JOIN claims b ON b.sensor = a.sensor AND b.last_ms >= a.first_ms"
@@ -167,7 +169,7 @@ class Provenance:
         return found
 
     def alike(self, record: str) -> list[str]:
-        """The records with the very same claims, as a renamed file could once get."""
+        """The records that list the very same readings, as a renamed file's could under an earlier release."""
         query = "SELECT sensor, digest FROM claims WHERE record = ? ORDER BY 1, 2"
         if not (own := self._database.rows(query, record)):
             return []

@@ -1,10 +1,24 @@
 """The report. Each field is declared here, and nowhere else."""
 
-from viptwin.report.alerts import Alert, AlertKind, Confidence, SensorFault, SensorReport
-from viptwin.report.bands import Band, DateBand, LifeBand, Part
-from viptwin.report.document import REPORT_FORMAT, Report, YearFailures
-from viptwin.report.panels import STATUSES, Basis, PanelReport, Status, worst_first
-from viptwin.report.products import BatchReport, DataSheet, ProductReport
+from viptwin.report.document import (
+    REPORT_FORMAT,
+    STATUSES,
+    Alert,
+    AlertKind,
+    Basis,
+    BatchReport,
+    Confidence,
+    DataSheet,
+    PanelReport,
+    ProductReport,
+    Report,
+    SensorFault,
+    SensorReport,
+    Status,
+    YearFailures,
+    worst_first,
+)
+from viptwin.report.fields import Band, DateBand, LifeBand, Part
 
 __all__ = [
     "REPORT_FORMAT",

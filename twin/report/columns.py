@@ -8,8 +8,7 @@ import polars as pl
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from viptwin.report.bands import Band, DateBand, LifeBand
-from viptwin.report.notes import InUnit, NameKind, Names
+from viptwin.report.fields import Band, DateBand, InUnit, LifeBand, NameKind, Names
 
 TEXT, NUMBER, COUNT, DAY, TIME = "string", "number", "integer", "date", "datetime"  # Table Schema's types
 POLARS_TYPES = {

@@ -15,7 +15,7 @@ from fastapi.staticfiles import StaticFiles
 from viptwin.common.errors import InputError, UnavailableError
 from viptwin.web.access import READ_TOKEN_VARIABLE, TOKEN_VARIABLE, Guard, check_token
 from viptwin.web.backend import Backend
-from viptwin.web.routes import alerts, annual, batches, health, page, panels, readings, records, sensors
+from viptwin.web.routes import alerts, annual, batches, health, page, panels, records, sensors
 from viptwin.web.schemas import Problem
 from viptwin.web.source import PageSource
 
@@ -58,7 +58,7 @@ def create_app(
     app.add_exception_handler(UnavailableError, lambda _, error: JSONResponse({"detail": str(error)}, 503))
 
     bearer = [Depends(HTTPBearer(auto_error=False))]  # It only documents the token; Guard checks it.
-    for router in (panels.router, batches.router, alerts.router, sensors.router, readings.router, records.router):
+    for router in (panels.router, batches.router, alerts.router, sensors.router, records.router):
         app.include_router(router, dependencies=bearer, responses=PROBLEMS)
     app.include_router(health.router, dependencies=bearer)
     for router in (page.router, annual.router):

@@ -8,19 +8,23 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Protocol
+from functools import cached_property
+from typing import Literal, Protocol
 
 import polars as pl
+from pydantic import Field
 
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.commission.results import Commissioning
 from viptwin.export.selection import Selection
 from viptwin.ingest.readings import Series, Values
+from viptwin.records.entry_files import UnderstoodFile
 from viptwin.records.kinds import Enterable, Signed
-from viptwin.records.schemas import Preview, RecordItem, UnderstoodFile
-from viptwin.report import Report, YearFailures
+from viptwin.records.listing import RecordItem
+from viptwin.report import Alert, Part, Report, Status, YearFailures
 from viptwin.site.model import Site
 from viptwin.site.sensors import Files
+from viptwin.web.rejected import RejectedMessages
 
 
 @dataclass(frozen=True)
@@ -65,26 +69,6 @@ class UnknownSensor:
     topic: str | None = None
 
 
-@dataclass(frozen=True)
-class SetAsideMessage:
-    """A message that was kept with the reason why it could not be used."""
-
-    arrived: datetime
-    topic: str
-    reason: str
-    payload: str  # its start, as text
-
-
-@dataclass(frozen=True)
-class SetAsideGroup:
-    """The messages of one topic that were set aside for one cause."""
-
-    id: str
-    count: int
-    first_arrived: datetime
-    newest: SetAsideMessage
-
-
 class Dataset(Protocol):
     """The bytes of a zip file."""
 
@@ -93,6 +77,37 @@ class Dataset(Protocol):
     def __iter__(self) -> Iterator[bytes]: ...
 
     def close(self) -> None: ...
+
+
+class VerdictChange(Part):
+    panel: str
+    before: Status | None = Field(description="Null for a new panel")
+    after: Status | None = Field(description="Null for a panel that would be gone")
+
+
+class AlertChange(Part):
+    change: Literal["raised", "resolved", "reopened", "retracted", "confidence"]
+    alert: Alert = Field(description="As it would be, or if retracted, as it was")
+
+
+class ReadingFate(Part):
+    entry: int = Field(description="Its place among the request's entries, from 0")
+    panel: str
+    fate: Literal["used", "excluded", "doubted"]
+    reason: str | None = None
+    is_withdrawn: bool = Field(default=False, description="It repeats a record that stays withdrawn")
+    corrects: str | None = Field(
+        default=None,
+        description="A record with another value for this panel and time. Give it as `replaces` to settle that",
+    )
+
+
+class Preview(Part):
+    """What an entry would change."""
+
+    verdicts: list[VerdictChange]
+    alerts: list[AlertChange]
+    readings: list[ReadingFate] = Field(description="One for each pressure among the entries")
 
 
 class RecordEditor(Protocol):
@@ -119,6 +134,10 @@ class RecordEditor(Protocol):
 
 class Backend(Protocol):
     records: RecordEditor
+
+    @cached_property
+    def rejected(self) -> RejectedMessages:
+        return self._set_aside  # type: ignore
 
     @property
     def site(self) -> Site:
@@ -172,14 +191,8 @@ class Backend(Protocol):
 
     def unknown_sensors(self) -> Sequence[UnknownSensor]: ...
 
-    def set_aside(self, limit: int) -> tuple[int, Sequence[SetAsideMessage]]:
-        """How many messages are set aside, and the newest of them."""
-
-    def set_aside_groups(self) -> Sequence[SetAsideGroup]:
-        """Of the messages that nobody has cleared, the group with the newest first."""
-
-    def clear_set_aside(self, group: str | None, until: datetime) -> None:
-        """Take the messages of a group, or of all, that arrived by `until` off the list. They are still kept."""
-
     def dataset(self, selection: Selection, go_on: Callable[[], None]) -> Dataset:
         """Write the dataset. `go_on` is called between its parts, and ends the work by raising."""
+
+
+SetAsideGroup = SetAsideMessage = object

@@ -4,9 +4,8 @@ from typing import Literal
 
 from fastapi import HTTPException
 
-from viptwin.alerts.closing import outcomes_for
 from viptwin.alerts.dispatcher import Dispatcher
-from viptwin.alerts.record import BY_THE_WALL_CLOCK, AlertRecord
+from viptwin.alerts.record import BY_THE_WALL_CLOCK, StoredAlert, outcomes_for
 from viptwin.common.errors import UnavailableError
 from viptwin.report import Alert
 from viptwin.web.fleet import FleetView
@@ -23,7 +22,7 @@ class Cases:
         self._kept = {record.id: record for record in dispatcher.records()}
         self._notices = [record for record in self._kept.values() if record.kind in BY_THE_WALL_CLOCK]
 
-    def find(self, state: CaseState) -> list[Alert | AlertRecord]:
+    def find(self, state: CaseState) -> list[Alert]:
         kept = self._kept
         if state in ("retracted", "closed") and (building := self._fleet.building):
             kept = {id: record for id, record in kept.items() if building in record.buildings}
@@ -38,19 +37,21 @@ class Cases:
         return [alert for alert in alerts if alert.resolved or state == "all"]
 
     def unacknowledged(self) -> int:
-        return sum(not (alert.id in self._kept and self._kept[alert.id].acknowledged) for alert in self.find("open"))
-
-    def item(self, alert: Alert | AlertRecord) -> AlertItem:
-        record = self._fleet.describer.record(alert) if isinstance(alert, Alert) else alert
-        said, state = self._kept.get(alert.id, record), self._fleet.states.get(alert.panel or "")
-        return AlertItem(
-            **dict(record) | dict(alert) | {"closure": said.closure},
-            limit_date=state.limit_date if state else None,
-            acknowledgement=said.acknowledgements[-1] if said.acknowledged else None,
-            acknowledgements=said.acknowledgements,
+        return sum(
+            not (alert.id in self._kept and self._kept[alert.id].acknowledgements) for alert in self.find("open")
         )
 
-    def kept(self, alert_id: str) -> AlertRecord:
+    def item(self, alert: Alert) -> AlertItem:
+        """What the report says of it comes first, since the alert log may lag behind."""
+        shown = alert if isinstance(alert, StoredAlert) else self._fleet.describer.describe(alert)
+        kept, state = self._kept.get(alert.id, shown), self._fleet.states.get(alert.panel or "")
+        return AlertItem(
+            **dict(kept) | shown.model_dump(exclude_unset=True),
+            limit_date=state.limit_date if state else None,
+            acknowledgement=kept.acknowledgements[-1] if kept.acknowledgements else None,
+        )
+
+    def kept(self, alert_id: str) -> StoredAlert:
         try:
             return self._dispatcher.record(alert_id)
         except KeyError:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
-from viptwin.alerts.record import WORST_FIRST, AlertRecord
+from viptwin.alerts.record import WORST_FIRST
 from viptwin.alerts.wording import Describer
 from viptwin.building.resistance import assembly_sensors
 from viptwin.building.results import Building
@@ -51,7 +51,7 @@ class FleetView:
         self._search: PanelSearch | None = previous._search if previous and previous.site is site else None
 
     def part(self, building: str, outlook: Outlook) -> "FleetView":
-        """One building, as if it were the site. Its batches keep what all buildings have taught."""
+        """One building, as if it were the site. Its batches keep the figures of all buildings."""
         if building not in self._parts:
             panels = self.buildings[building]
             ids, batches = {panel.id for panel in panels}, {(panel.type, panel.batch) for panel in panels}
@@ -170,8 +170,7 @@ class FleetView:
 
     def item(self, state: PanelReport) -> PanelItem:
         panel = self.panels[state.id]
-        what = {"type": panel.type, "batch": panel.batch, "zone": panel.zone, "building": panel.building}
-        return PanelItem(**dict(state) | what, facade=facade_of(panel), place=panel.place)
+        return PanelItem(**dict(state), facade=facade_of(panel), place=panel.place)
 
     @cached_property
     def standing(self) -> list[Panel]:
@@ -199,13 +198,12 @@ class FleetView:
         own = {alert.panel for alert in alerts if alert.panel}
         return own.union(*(self.panels_by_sensor.get(sensor, ()) for sensor in shared))
 
-    def alerts(self, notices: Sequence[AlertRecord] = ()) -> list[Alert | AlertRecord]:
+    def alerts(self, notices: Sequence[Alert] = ()) -> list[Alert]:
         """Open ones by severity, then resolved ones; the newest first within each."""
-        alerts: list[Alert | AlertRecord] = [*self.report.alerts, *notices]
-        alerts.sort(key=lambda alert: alert.raised, reverse=True)
+        alerts = sorted([*self.report.alerts, *notices], key=lambda alert: alert.raised, reverse=True)
         return sorted(alerts, key=lambda alert: len(WORST_FIRST) if alert.resolved else WORST_FIRST.index(alert.kind))
 
-    def alerts_of(self, panel: str) -> list[Alert | AlertRecord]:
+    def alerts_of(self, panel: str) -> list[Alert]:
         """Its own alerts, and those of its batch and of the sensors that it shares with other panels."""
         return [alert for alert in self.alerts() if panel in self.describer.panels_of(alert)]
 

@@ -5,12 +5,13 @@ from typing import Generic, Literal, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from viptwin.alerts.record import Acknowledged, Closure, Kind, LogEntry, Outcome, State
+from viptwin.alerts.record import Acknowledgement, LogEntry, Outcome, StoredAlert
 from viptwin.commission.results import PanelCheck, Verdict
-from viptwin.report import Alert, Band, DateBand, PanelReport, Part, SensorReport
+from viptwin.report import Band, DateBand, PanelReport, Part, SensorReport
 from viptwin.site.events import Inspection
 from viptwin.site.hand_readings import PressureRole
-from viptwin.web.backend import SetAsideMessage, UnknownSensor
+from viptwin.web.backend import UnknownSensor
+from viptwin.web.rejected import RejectedMessage
 
 Item = TypeVar("Item")
 
@@ -21,27 +22,17 @@ class Page(Part, Generic[Item]):
 
 
 class PanelItem(PanelReport):
-    """A panel's entry in the report, with where and what it is."""
+    """A panel's entry in the report, with where it is."""
 
-    type: str
-    batch: str | None
-    zone: str | None
     facade: str | None
     place: str | None
 
 
-class AlertItem(Alert):
-    """An alert of the report, or one of the kinds `site_silent` and `service`, which go by the wall clock."""
+class AlertItem(StoredAlert):
+    """An alert as it is stored, with its panel's forecast."""
 
-    kind: Kind  # type: ignore[assignment]
-    title: str
-    place: str
-    buildings: list[str] = Field(description="Those of the panels that it concerns")
     limit_date: DateBand | None = Field(description="Of the panel, as forecast now")
-    state: State = Field(description="By the readings, whatever outcome people gave it")
-    acknowledgement: Acknowledged | None = Field(description="The latest")
-    acknowledgements: list[Acknowledged] = Field(description="All of them, oldest first")
-    closure: Closure | None
+    acknowledgement: Acknowledgement | None = Field(description="The latest")
 
 
 class AlertCase(AlertItem):
@@ -136,7 +127,7 @@ class Intake(Part):
     """What arrived and is kept, but feeds no panel."""
 
     unknown_sensors: Page[UnknownSensor]
-    set_aside: Page[SetAsideMessage]
+    set_aside: Page[RejectedMessage] = Field(description="The rejected messages")
 
 
 class Checks(Page[PanelCheck]):
@@ -178,19 +169,3 @@ class NewClosing(NewAcknowledgement):
 class NewClearing(RequestBody):
     group: str | None = Field(default=None, description="A group's id. Without it, all groups")
     until: AwareDatetime = Field(description="The arrival of the newest message that was seen. Later ones stay listed")
-
-
-class NewPressure(RequestBody):
-    panel: str
-    pressure_mbar: float = Field(gt=0, le=1100, strict=True, description="Total pressure, as the instrument shows it")
-    time: AwareDatetime | None = Field(default=None, description="With a UTC offset. Without a time, now")
-    instrument: PressureRole | None = Field(
-        default=None, description="Needed if the panel has both. If it has none, va_q_check unless given"
-    )
-
-
-class StoredReading(Part):
-    sensor: str
-    time: datetime
-    value: float = Field(description="Raw, in the sensor's own unit")
-    next_step: str | None = Field(default=None, description="Why this reading does not count yet, and what it needs")

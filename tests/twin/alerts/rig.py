@@ -80,7 +80,9 @@ class Rig:
         self.dispatcher = Dispatcher(self.site, publish, clock=lambda: self.now)
 
     def update(self, *alerts, as_of=None, sensors=()):
-        lists = {"panels": [], "sensors": sensors, "measure_next": [], "failures_by_year": []}
+        lists = {"sensors": sensors} | {
+            key: [] for key in ("panels", "measure_next", "failures_by_year", "types", "batches")
+        }
         self.dispatcher.update(
             Report(model_version=self.model_version, site="town-hall", as_of=as_of or self.now, alerts=alerts, **lists)
         )

@@ -7,6 +7,7 @@ import pytest
 from tests.twin.alerts.rig import START, alert
 from viptwin import UnavailableError
 from viptwin.alerts.outbox import Change
+from viptwin.alerts.record import Acknowledgement
 
 
 def test_a_panels_alert_needs_no_write_but_an_acknowledgement_does(rig, webhook):
@@ -39,13 +40,14 @@ def test_a_step_back_of_the_clock_delays_nothing_and_retracts_what_the_future_ra
 
 def test_an_alerts_former_self_from_a_backup_is_joined_to_it_and_not_retracted(rig, webhook):
     rig.report(alert())
-    (former,) = rig.dispatcher.records()
+    seen = [Acknowledgement(time=START, note="seen")]
+    former = rig.dispatcher.records()[0].model_copy(update={"acknowledgements": seen})
     moved = alert(raised=START - timedelta(days=2))
     rig.report(moved)
-    rig.dispatcher._outbox.apply([Change(former.model_copy(update={"acknowledged": START, "note": "seen"}))], START)
+    rig.dispatcher._outbox.apply([Change(former)], START)
     rig.report(moved)
     rig.restart()
     assert rig.wait(hours=2) == 0
-    assert [(record.id, record.state, record.note) for record in rig.dispatcher.records()] == [
-        (moved.id, "open", "seen")
+    assert [(record.id, record.state, record.acknowledgements) for record in rig.dispatcher.records()] == [
+        (moved.id, "open", seen)
     ]

@@ -79,6 +79,9 @@ def test_a_batchs_case_follows_its_own_batch_when_a_replay_moves_its_date(rig, w
     rig.report(of_batch("B 1"), of_batch("B 2", START - timedelta(9)))
     rig.dispatcher.acknowledge(of_batch("B 1").id, "Ada")
     assert rig.report(of_batch("B 2", START - timedelta(1)), of_batch("B 1", START - timedelta(8))) == 0
-    assert {record.batch: record.acknowledged_by for record in rig.dispatcher.records()} == {"B 1": "Ada", "B 2": ""}
+    assert {record.batch: [one.by for one in record.acknowledgements] for record in rig.dispatcher.records()} == {
+        "B 1": ["Ada"],
+        "B 2": [],
+    }
     with pytest.raises(InputError, match="Choose from false_alarm, accepted"):
         rig.dispatcher.close_case(of_batch("B 1").id, "replaced")

@@ -13,10 +13,7 @@ from viptwin.estimate.health.alert_state import note
 from viptwin.estimate.health.wording import sentence
 
 DAY = timedelta(days=1)
-RELEASED_KEYS = (
-    "id kind state title panel place sensors fault raised began resolved confidence evidence next_step "
-    "acknowledged acknowledged_by note"
-)
+RELEASED_KEYS = "id kind state title panel place sensors fault raised began resolved confidence evidence next_step"
 
 
 def titles(webhook):
@@ -93,7 +90,10 @@ def as_released(rig):
     rig.dispatcher.close()
     with closing(sqlite3.connect(rig.site.data_dir / FILE_NAME)) as db, db:
         for id, text in db.execute("SELECT id, record FROM alerts").fetchall():
-            record = {key: json.loads(text)[key] for key in RELEASED_KEYS.split()}
+            keys = json.loads(text)
+            record = {key: keys[key] for key in RELEASED_KEYS.split()}
+            for last in keys["acknowledgements"][-1:]:
+                record |= {"acknowledged": last["time"], "acknowledged_by": last["by"], "note": last["note"]}
             db.execute("UPDATE alerts SET record = ? WHERE id = ?", [json.dumps(record), id])
         db.execute("UPDATE outbox SET told = 'likely' WHERE told LIKE 'likely %'")
         db.execute("PRAGMA user_version = 1")

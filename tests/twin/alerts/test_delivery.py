@@ -142,7 +142,13 @@ def test_the_retained_topic_holds_the_present_state_once_the_broker_is_back(rig,
     (record,) = retained()["open"]
     assert (record["panel"], record["kind"], record["confidence"]) == ("N-01", "vented", "likely")
     assert record["place"] == "Room 12, under the window, zone north"
+    assert (record["acknowledged"], record["acknowledged_by"], record["earlier_acknowledgements"]) == (None, "", [])
 
+    for name in ("Kim", "Lee"):
+        rig.dispatcher.acknowledge(alert().id, name, f"Seen by {name}")
     rig.report(alert(resolved=rig.now))
     state = retained()
     assert (state["open"], [record["state"] for record in state["closed"]]) == ([], ["resolved"])
+    (record,) = state["closed"]
+    assert (record["acknowledged_by"], record["note"]) == ("Lee", "Seen by Lee")
+    assert record["earlier_acknowledgements"] == [{"time": record["acknowledged"], "by": "Kim", "note": "Seen by Kim"}]

@@ -61,7 +61,7 @@ def test_an_acknowledgement_lasts(rig):
     rig.restart()
     assert rig.report(alert(evidence="Newer words.")) == 0
     (record,) = rig.dispatcher.records()
-    assert (record.acknowledged, record.acknowledged_by, record.note) == (START, "Caretaker", "Builder booked")
+    assert [(one.time, one.by, one.note) for one in record.acknowledgements] == [(START, "Caretaker", "Builder booked")]
     assert record.evidence == "Newer words."
     with pytest.raises(KeyError):
         rig.dispatcher.acknowledge("no such alert")
@@ -108,7 +108,7 @@ def test_an_alert_whose_date_moves_on_replay_is_the_same_alert(rig, webhook):
     assert rig.report(moved) + rig.wait(days=1) == 0
     rig.restart()
     (record,) = rig.dispatcher.records()
-    assert (record.id, record.acknowledged_by) == (moved.id, "Caretaker")
+    assert (record.id, record.acknowledgements[0].by) == (moved.id, "Caretaker")
     assert rig.report(alert(raised=moved.raised, resolved=rig.now)) == 1
 
 

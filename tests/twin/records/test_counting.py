@@ -93,7 +93,7 @@ def test_a_site_without_a_logger_has_its_history_in_the_store_until_that_is_with
     assert archive.store.read_table(tables.ESTIMATES).is_empty()
 
 
-def test_an_import_is_set_aside_without_the_readings_that_came_another_way(archive):
+def test_an_import_is_withdrawn_without_the_readings_that_came_another_way(archive):
     def imported(name, readings):
         id = archive.editor.add_import(ImportEntry(file=name, fingerprint=name))
         archive.write(readings, record=id)
@@ -113,7 +113,7 @@ def test_an_import_is_set_aside_without_the_readings_that_came_another_way(archi
     assert values(archive.corrected_store(), "ti") == [20, 70, 71, 73]
 
 
-def test_the_commands_import_logger_files_and_inspections_and_set_them_aside(hall, site_file, tmp_path):
+def test_the_commands_import_logger_files_and_inspections_and_withdraw_them(hall, site_file, tmp_path):
     before = document(current_report(hall))
     late, looks = tmp_path / "late.csv", tmp_path / "looks.csv"
     late.write_text("time,ti,tag\n2024-02-11T10:00Z,70,950\n2024-02-11T11:00Z,71,951\n")

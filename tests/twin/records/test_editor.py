@@ -6,7 +6,7 @@ import pytest
 
 from tests.twin.records.hall import ANNA, SITE, entry, pressure
 from viptwin import load_site
-from viptwin.records.schemas import EntryError
+from viptwin.records.kinds import EntryError
 from viptwin.site.assignments import sensors_on
 
 DAY = "2024-02-01"

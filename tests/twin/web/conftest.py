@@ -4,8 +4,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from tests.twin.web.browser import DESKTOP, chromium
-from tests.twin.web.editors import FakeBackend
-from tests.twin.web.fakes import small_building
+from tests.twin.web.fakes import FakeBackend, small_building
 from viptwin.web.access import READ_TOKEN_VARIABLE, TOKEN_VARIABLE
 from viptwin.web.app import create_app
 from viptwin.web.server import WebServer

@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
-import tomli_w
+import tomlkit
 from paho.mqtt import publish
 
 from tests.servers import free_port
@@ -78,7 +78,7 @@ class Estate(Running):
 
     def describe(self, **tables):
         self.tables |= tables
-        self.path.write_text(tomli_w.dumps(self.tables), encoding="utf-8")
+        self.path.write_text(tomlkit.dumps(self.tables), encoding="utf-8")
 
     def publish(self, device, *payloads):
         messages = [(f"viptwin/estate/{device}", payload, 1) for payload in payloads]

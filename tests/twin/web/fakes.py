@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
+from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.commission.recent import NO_READINGS, gather
 from viptwin.commission.verdicts import commission
 from viptwin.common.errors import UnavailableError
@@ -21,7 +22,8 @@ from viptwin.records.journal import Journal
 from viptwin.report import Alert, PanelReport, Report, SensorReport
 from viptwin.site.model import Site
 from viptwin.site.sources import sensor_roles
-from viptwin.web.backend import Health, ServiceCheck, SetAsideGroup, SetAsideMessage, SiteFile, UnknownSensor
+from viptwin.web.backend import Health, ServiceCheck, SiteFile, UnknownSensor
+from viptwin.web.rejected import RejectedGroup, RejectedMessage
 
 NOW = datetime.now(UTC).replace(microsecond=0)
 AWKWARD_NAMES = ["<script>alert(1)</script>", "a/b\\c?d#e&f=%41+", '"it\'s", 20 % wörse', "..", "=1+1"]
@@ -57,8 +59,9 @@ def state(id, status="ok", limit_year=2055, **keys):
         "last_measured": None if status == "unmeasured" else NOW.date(),
         "climate": "zone",
         "climate_months": 12,
-    }
-    return PanelReport.model_validate({"id": id, "status": status, **values, **keys})
+        "caveats": [],
+    } | dict.fromkeys(("batch", "zone", "building"))
+    return PanelReport.model_validate({"id": id, "type": "silica", "status": status, **values, **keys})
 
 
 def alert(panel_id, kind, **keys):
@@ -67,7 +70,7 @@ def alert(panel_id, kind, **keys):
 
 
 def report_of(states, alerts=(), sensors=(), **keys):
-    values = {"as_of": NOW, "measure_next": [], "failures_by_year": []} | keys
+    values = {"as_of": NOW, "measure_next": [], "failures_by_year": [], "types": [], "batches": []} | keys
     return Report(model_version=1, site="hall", panels=states, alerts=list(alerts), sensors=list(sensors), **values)
 
 
@@ -92,7 +95,10 @@ def building_of(statuses, columns=6, per_facade=12):
         if status not in ("ok", "unmeasured", "removed")
     ]
     return site, report_of(
-        [state(id, status, 2040 + n * 7 % 30) for n, (id, status) in enumerate(statuses.items())],
+        [
+            state(id, status, 2040 + n * 7 % 30, zone=panels[n]["zone"])
+            for n, (id, status) in enumerate(statuses.items())
+        ],
         alerts,
         [
             SensorReport(id=id, role=role, state="stuck" if id in stuck else "ok", last_reading=NOW)
@@ -109,7 +115,20 @@ def small_building():
     return building_of(statuses)
 
 
+class FakeRejected:
+    def count(self):
+        return 7
+
+    def newest(self, limit):
+        return [RejectedMessage(NOW, "viptwin/hall/<i>", "It is not JSON.", "<img src=x onerror=alert(1)>")]
+
+    def groups(self):
+        return [RejectedGroup("one", 7, NOW, *self.newest(1))]
+
+
 class FakeBackend:
+    """Its dispatcher is real, and follows its report."""
+
     def __init__(self, site, report):
         self.site, self.current = site, report
         self.checks = [ServiceCheck("subscriber", True)]
@@ -117,6 +136,8 @@ class FakeBackend:
         self.selections = []
         self.unknown = [UnknownSensor("<b>stray</b>", NOW)]
         self.file = SiteFile()
+        self.rejected = FakeRejected()
+        self.alerts, self._dispatched = Dispatcher(site, stored=False), None
 
     @cached_property
     def records(self):
@@ -137,6 +158,9 @@ class FakeBackend:
         return self.file
 
     def report(self):
+        if self.current and self.current is not self._dispatched:
+            self._dispatched = self.current
+            self.alerts.update(self.current)
         return self.current
 
     def history(self, panel):
@@ -180,17 +204,11 @@ class FakeBackend:
     def commissioning(self):
         return commission(self.site, gather([], []))
 
-    def set_aside_groups(self):
-        return [SetAsideGroup("one", 7, NOW, self.set_aside(1)[1][0])]
-
     def health(self):
         return Health(self.checks, last_arrival=NOW, counters={"messages": 12}, gauges={"inbox waiting": 3})
 
     def unknown_sensors(self):
         return self.unknown
-
-    def set_aside(self, limit):
-        return 7, [SetAsideMessage(NOW, "viptwin/hall/<i>", "It is not JSON.", "<img src=x onerror=alert(1)>")]
 
     def dataset(self, selection, go_on):
         self._reach_store()

@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-import tomli_w
+import tomlkit
 
 from tests.servers import wait_for
 from tests.twin.estimate.wall import TYPES, Wall, on
@@ -34,7 +34,7 @@ def portfolio():
 def serving(wall, folder):
     path = folder / "site.toml"
     settings = {"site": {"id": "town", "name": "Simulated town"}, "mqtt": {"port": 0}, "web": {"port": 0}}
-    path.write_text(tomli_w.dumps(settings | {"types": {"silica": TYPES["silica"]}} | wall.tables))
+    path.write_text(tomlkit.dumps(settings | {"types": {"silica": TYPES["silica"]}} | wall.tables))
     with Archive(load_site(path)) as archive:
         load(archive, [wall.readings])
     with Service(load_site(path)) as service:

@@ -8,8 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.twin.web.browser import PHONE, VIEWS, settle, visit
-from tests.twin.web.editors import FakeBackend
-from tests.twin.web.fakes import AWKWARD_NAMES, NOW, alert, building_of, panel, report_of, site_of, state
+from tests.twin.web.fakes import AWKWARD_NAMES, NOW, FakeBackend, alert, building_of, panel, report_of, site_of, state
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.export.selection import Selection
 from viptwin.web.access import TOKEN_VARIABLE
@@ -134,7 +133,7 @@ def test_an_alert_is_acknowledged(page, url, backend):
     page.keyboard.type("Ordered <b>one</b>\n")
     expect(page.get_by_text("Acknowledged by Kim")).to_contain_text("Ordered <b>one</b>")
     expect(page.locator("#alert-count")).to_have_text("3 not acknowledged")
-    assert backend.alerts.record("vented/N-7").acknowledged_by == "Kim"
+    assert backend.alerts.record("vented/N-7").acknowledgements[0].by == "Kim"
 
 
 def test_trouble_in_the_service_is_no_all_clear_and_is_acknowledged(page, serve):

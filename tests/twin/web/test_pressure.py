@@ -70,11 +70,11 @@ def test_without_such_an_instrument_it_counts_too_until_it_is_withdrawn(backend,
         ("gone", {}, "removed on 2022-01-01"),
         ("tagged", {"time": (NOW + timedelta(days=1)).isoformat()}, "in the future"),
         ("tagged", {"time": "0001-01-01T00:00:00+02:00"}, "before the panel was made"),
-        ("tagged", {"time": "2024-01-01T10:00:00"}, "time: Input should have timezone"),
+        ("tagged", {"time": "2024-01-01T10:00:00"}, "time: Give the time with its UTC offset"),
         ("tagged", {"pressure_mbar": 101_325}, "less than or equal to 1100"),
         ("tagged", {"pressure_mbar": 0}, "greater than 0"),
         ("tagged", {"pressure_mbar": True}, "valid number"),
-        ("tagged", {"unit": "Pa"}, "unit: Extra"),
+        ("tagged", {"unit": "Pa"}, "unit: There is no such field"),
     ],
 )
 def test_a_doubtful_entry_is_refused_with_its_cause(backend, enter, id, keys, words):

@@ -21,7 +21,9 @@ def note(key: str, **values: Any) -> Note:
 
 
 @dataclass(frozen=True)
-class Entry:
+class DecidedAlert:
+    """The report's `Alert` in the twin's own terms: day numbers, milliseconds, and keys in place of sentences."""
+
     kind: AlertKind
     panel: str | None
     confidence: Confidence
@@ -39,21 +41,24 @@ class Entry:
     resolution: Note | None = None
 
 
+Entry = DecidedAlert
+
+
 @dataclass
 class AlertState:
     """Open alerts are held under a key that says what they are about, so that each is raised once."""
 
-    open: dict[str, Entry] = field(default_factory=dict)
-    resolved: list[Entry] = field(default_factory=list)
+    open: dict[str, DecidedAlert] = field(default_factory=dict)
+    resolved: list[DecidedAlert] = field(default_factory=list)
 
-    def put(self, key: str, now_ms: int, entry: Entry) -> None:
+    def put(self, key: str, now_ms: int, alert: DecidedAlert) -> None:
         """Raise an alert, or bring the open one up to date."""
         if (before := self.open.get(key)) is None:
             # By the day, so that the id holds while that day's readings are still arriving.
             name = sha256(f"{key}\n{moment(now_ms).date()}".encode()).hexdigest()[:12]
             self.resolved = [old for old in self.resolved if old.id != name]
-            before = replace(entry, id=name, raised_ms=now_ms)
-        self.open[key] = replace(entry, id=before.id, raised_ms=before.raised_ms)
+            before = replace(alert, id=name, raised_ms=now_ms)
+        self.open[key] = replace(alert, id=before.id, raised_ms=before.raised_ms)
 
     def carry_over(self, key: str, new_key: str) -> None:
         """The same fault has got worse, or is understood better. It stays the alert that people know."""
@@ -67,5 +72,5 @@ class AlertState:
     def copy(self) -> "AlertState":
         return AlertState(dict(self.open), list(self.resolved))
 
-    def all(self) -> list[Entry]:
-        return sorted([*self.resolved, *self.open.values()], key=lambda entry: (entry.raised_ms, entry.id))
+    def all(self) -> list[DecidedAlert]:
+        return sorted([*self.resolved, *self.open.values()], key=lambda alert: (alert.raised_ms, alert.id))

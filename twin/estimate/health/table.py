@@ -117,7 +117,7 @@ class Case:
         self.was_confirmed |= len(self.live) > 1 and self.verdict() is not None
 
     def _is_news(self, old: Claim, new: Claim) -> bool:
-        """A discredited instrument is heard again if it tells of something worse than it was wrong about."""
+        """A discredited instrument counts again if it tells of something worse than it was wrong about."""
         is_backed = any(claim.charge != "raised" for claim in self.live) and new.latest.low > 1.5 * old.first.high
         return is_backed or (new.charge == "vented" and new.latest.low > 3 * old.latest.high)
 
@@ -125,7 +125,7 @@ class Case:
         return any(said.high < claim.latest.low for claim in self.live)
 
     def clear(self, said: Evidence) -> None:
-        """Hear a reading that fits a sound panel."""
+        """Take in a reading that fits a sound panel."""
         own = self.claims.get(said.source)
         if own and own.discredited_by and said.high < own.latest.low:
             del self.claims[said.source]

@@ -1,7 +1,7 @@
 """The sentences of the alerts. A value's name gives its form: `…_day`, `…_pa`, `…_share`, `…_lambda`."""
 
 from viptwin.estimate.days import day_date, moment
-from viptwin.estimate.health.alert_state import Entry, Note
+from viptwin.estimate.health.alert_state import DecidedAlert, Note
 from viptwin.models.constants import MBAR
 from viptwin.report import Alert
 
@@ -122,21 +122,21 @@ def sentence(note: Note) -> str:
     return _SENTENCES[note.key].format(**{name: _form(name, value) for name, value in note.values.items()})
 
 
-def alert_of(entry: Entry) -> Alert:
+def alert_of(alert: DecidedAlert) -> Alert:
     return Alert(
-        id=entry.id,
-        panel=entry.panel,
-        batch=entry.batch,
-        type=entry.type,
-        kind=entry.kind,
-        raised=moment(entry.raised_ms),
-        resolved=None if entry.resolved_ms is None else moment(entry.resolved_ms),
-        began=None if entry.began is None else day_date(entry.began),
-        began_earliest=None if entry.began_earliest is None else day_date(entry.began_earliest),
-        sensors=list(entry.sensors),
-        fault=entry.fault,
-        confidence=entry.confidence,
-        evidence=" ".join(map(sentence, entry.evidence)),
-        next_step=_NEXT_STEPS[entry.next_step],
-        resolution=entry.resolution and sentence(entry.resolution),
+        id=alert.id,
+        panel=alert.panel,
+        batch=alert.batch,
+        type=alert.type,
+        kind=alert.kind,
+        raised=moment(alert.raised_ms),
+        resolved=None if alert.resolved_ms is None else moment(alert.resolved_ms),
+        began=None if alert.began is None else day_date(alert.began),
+        began_earliest=None if alert.began_earliest is None else day_date(alert.began_earliest),
+        sensors=list(alert.sensors),
+        fault=alert.fault,
+        confidence=alert.confidence,
+        evidence=" ".join(map(sentence, alert.evidence)),
+        next_step=_NEXT_STEPS[alert.next_step],
+        resolution=alert.resolution and sentence(alert.resolution),
     )

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 
-from viptwin.alerts.closing import AlreadyClosedError
+from viptwin.alerts.dispatcher import AlreadyClosedError
 from viptwin.web.cases import CaseState
 from viptwin.web.schemas import AlertCase, AlertItem, NewAcknowledgement, NewClosing, Page
 from viptwin.web.source import From, InBuilding, Limit, Offset

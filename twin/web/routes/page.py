@@ -1,7 +1,9 @@
 """What only the built-in page asks for. These routes change with it and are no part of the API."""
 
 from collections import Counter
+from collections.abc import Iterable
 from datetime import UTC, date, datetime
+from itertools import groupby
 from typing import Literal
 
 from fastapi import APIRouter, HTTPException, Request
@@ -9,15 +11,17 @@ from fastapi import APIRouter, HTTPException, Request
 from viptwin.alerts.wording import place_of
 from viptwin.records.pressures import instruments
 from viptwin.report import STATUSES, Status
+from viptwin.site.panels import Panel
 from viptwin.site.sensors import Sensor
 from viptwin.web.fleet import count_statuses, facade_of
-from viptwin.web.rounds import walking_order
 from viptwin.web.routes.health import service_health
+from viptwin.web.search import natural
 from viptwin.web.source import From, InBuilding, PageSource, Search
 
 router = APIRouter(prefix="/page", include_in_schema=False)
 Document = dict[str, object]
 MOST_NAMED = 5
+STOREY_MM = 3000
 
 
 @router.get("/pulse")
@@ -54,7 +58,7 @@ def _first_few(ids: list[str]) -> Document:
 
 
 def _strays(source: PageSource) -> dict[str, int]:
-    return {"unknown": len(source.backend.unknown_sensors()), "set_aside": source.backend.set_aside(1)[0]}
+    return {"unknown": len(source.backend.unknown_sensors()), "rejected": source.backend.rejected.count()}
 
 
 @router.get("/start")
@@ -192,7 +196,24 @@ def round_of_panels(
     wanted = held.keys() & fleet.report.measure_next if which == "best" else held.keys()
     return [
         {"id": panel.id, "place": place_of(panel), "serial": panel.serial, "instruments": [*held[panel.id]]}
-        for panel in walking_order(
+        for panel in _walking_order(
             panel for panel in panels if panel.id in wanted and (held[panel.id] or which == "all")
         )
     ]
+
+
+def _walking_order(panels: Iterable[Panel]) -> list[Panel]:
+    """Facade by facade and storey by storey, there and back. Panels without a position follow, by their place."""
+
+    def stretch(panel: Panel) -> tuple[str, bool, float]:
+        is_unplaced = panel.x_mm is None or panel.y_mm is None
+        return natural(facade_of(panel) or "\uffff"), is_unplaced, 0 if is_unplaced else (panel.y_mm or 0) // STOREY_MM
+
+    walk: list[Panel] = []
+    for _, on_facade in groupby(sorted(panels, key=stretch), key=lambda panel: stretch(panel)[0]):
+        for turn, ((_, is_unplaced, _), group) in enumerate(groupby(on_facade, key=stretch)):
+            if is_unplaced:
+                walk += sorted(group, key=lambda panel: (natural(panel.place or "\uffff"), natural(panel.id)))
+            else:
+                walk += sorted(group, key=lambda panel: ((-1) ** turn * (panel.x_mm or 0), panel.y_mm))
+    return walk

@@ -1,6 +1,7 @@
-"""The report, the panels and the building."""
+"""The report, the panels, the building and the dataset."""
 
 from datetime import date, timedelta
+from functools import partial
 from typing import Annotated
 
 import polars as pl
@@ -9,9 +10,11 @@ from fastapi import APIRouter, Query, Response
 from viptwin.building.layers import layer_shares
 from viptwin.building.results import Building
 from viptwin.building.yearly import PanelResistance, meter_sensors, panel_resistance
+from viptwin.export.selection import Selection
 from viptwin.ingest.rollup import rollup
 from viptwin.records.pressures import instruments
 from viptwin.report import Band, PanelReport, Report, Status
+from viptwin.web.downloads import Download
 from viptwin.web.fleet import SortKey
 from viptwin.web.schemas import Estimate, Page, PanelDetail, PanelItem, Timeline
 from viptwin.web.series import sensor_items
@@ -103,6 +106,15 @@ def resistance_of_panel(source: From, id: PanelId) -> PanelResistance:
 def building(source: From, building: InBuilding = None) -> Building:
     """U-values, extra heat loss and mould risk, with the assumptions behind them."""
     return source.figures(building)
+
+
+@router.get("/dataset", response_class=Response, responses={200: {"content": {"application/zip": {}}}})
+async def download_a_dataset(source: From, selection: Annotated[Selection, Query()]) -> Response:
+    """What `viptwin export` writes, as a zip file. Repeat `panels`, `zones` or `tables` for several.
+
+    The header `Viptwin-Rows` counts the rows of the chosen tables. With too many downloads waiting, the answer is 429.
+    """
+    return Download(source.turns, partial(source.backend.dataset, selection))
 
 
 def _forecast_days(state: PanelReport, today: date) -> list[date]:

@@ -3,24 +3,28 @@
 from collections.abc import Callable, Coroutine
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 from pydantic import Base64Bytes, BaseModel, Field
 
-from viptwin.records.kinds import MOST_ENTRIES, Name, NewEntry, Signed
-from viptwin.records.schemas import (
+from viptwin.records.editor import NoSuchRecordError
+from viptwin.records.entry_files import UnderstoodFile
+from viptwin.records.kinds import (
+    MOST_ENTRIES,
     EntryError,
     Mistake,
-    NoSuchRecordError,
-    Preview,
-    RecordItem,
-    UnderstoodFile,
+    Name,
+    NewEntry,
+    PressureEntry,
+    Signed,
     from_validation,
 )
+from viptwin.records.listing import RecordItem
 from viptwin.report import Part
 from viptwin.site.sensors import Files
+from viptwin.web.backend import Preview
 from viptwin.web.schemas import Page
 from viptwin.web.source import From, Offset
 
@@ -54,7 +58,7 @@ class NamingFields(APIRoute):
 
 
 router = APIRouter(
-    prefix="/api/records",
+    prefix="/api",
     tags=["Records"],
     route_class=NamingFields,
     responses={422: {"model": Refusal, "description": "An entry is wrong, and nothing was stored"}},
@@ -67,6 +71,11 @@ RetryKey = Annotated[
 
 class Who(Signed, defer_build=False):
     pass
+
+
+class AddedPressure(RecordItem):
+    record: str = Field(description="Its `id` again")
+    next_step: str | None = Field(default=None, description="Why this reading does not count yet, and what it needs")
 
 
 class Batch(BaseModel, extra="forbid"):
@@ -86,7 +95,7 @@ class Upload(Files, defer_build=False):
     content: Base64Bytes
 
 
-@router.get("")
+@router.get("/records")
 def list_records(
     source: From,
     panel: str | None = None,
@@ -103,38 +112,47 @@ def list_records(
     return Page[RecordItem](total=len(items), items=items[offset:][:limit])
 
 
-@router.post("", status_code=201)
+@router.post("/records", status_code=201)
 def add_a_record(source: From, entry: NewEntry, key: RetryKey = None) -> RecordItem:
     """It is on disk before the answer, and counts from the twin's next update, which begins at once."""
     return source.backend.records.add([entry], key)[0]
 
 
-@router.post("/batch", status_code=201)
+@router.post("/pressure-readings", status_code=201)
+def add_a_pressure_reading(source: From, entry: PressureEntry, key: RetryKey = None) -> AddedPressure:
+    """The same as adding a record of the kind `pressure`, but an unknown panel gets 404."""
+    if not any(entry.panel in (panel.id, panel.serial) for panel in source.backend.records.site.panels):
+        raise HTTPException(404, f"The site has no panel “{entry.panel}”.")
+    item = add_a_record(source, entry, key)
+    return AddedPressure(**dict(item), record=item.id)
+
+
+@router.post("/records/batch", status_code=201)
 def add_several_records(source: From, body: Batch, key: RetryKey = None) -> Page[RecordItem]:
     """All are stored, or none. The answer has them in the request's order."""
     items = source.backend.records.add(body.entries, key)
     return Page[RecordItem](total=len(items), items=items)
 
 
-@router.post("/preview")
+@router.post("/records/preview")
 def preview_a_change(source: From, body: Proposal) -> Preview:
     """Runs the twin with the change and without it. Nothing is stored."""
     return source.backend.records.preview(body.entries, body.withdraw, body.reinstate)
 
 
-@router.post("/read-file")
+@router.post("/records/read-file")
 def read_a_round_from_a_file(source: From, body: Upload) -> UnderstoodFile:
     """The pressures in a handheld reader's file, as entries. Nothing is stored."""
     return source.backend.records.read_file(body.name, body.content, body)
 
 
-@router.delete("/{id}")
+@router.delete("/records/{id}")
 def withdraw_a_record(source: From, id: str, who: Annotated[Who, Query()]) -> RecordItem:
-    """It stays in the list, and no longer counts. Withdrawing an import sets its readings aside."""
+    """It stays in the list, and no longer counts. Nor do the readings of a withdrawn import."""
     return source.backend.records.withdraw(id, who)
 
 
-@router.post("/{id}/reinstate")
+@router.post("/records/{id}/reinstate")
 def reinstate_a_record(source: From, id: str, who: Who) -> RecordItem:
     """Take a withdrawal back."""
     return source.backend.records.reinstate(id, who)

@@ -8,7 +8,8 @@ from pydantic import AwareDatetime
 
 from viptwin.commission.results import VERDICTS, PanelCheck, Verdict
 from viptwin.common.errors import InputError, UnavailableError
-from viptwin.web.backend import SetAsideGroup, SetAsideMessage, UnknownSensor
+from viptwin.web.backend import UnknownSensor
+from viptwin.web.rejected import RejectedGroup, RejectedMessage
 from viptwin.web.schemas import Checks, Intake, NewClearing, Page, SensorItem, SensorSeries
 from viptwin.web.search import matching
 from viptwin.web.series import sensor_items, series, with_values
@@ -63,34 +64,33 @@ def commissioning(
 
 @router.get("/intake")
 def unused_input(source: From, q: Search = "", offset: Offset = 0, limit: Limit = 50) -> Intake:
-    """Sensors that no panel uses, and the newest messages that were set aside, each with its reason.
+    """Sensors that no panel uses, and the newest rejected messages, each with its reason.
 
     `q` and `offset` apply to the sensors.
     """
     unknown = matching(source.backend.unknown_sensors(), q, lambda sensor: sensor.id.casefold())
-    total, messages = source.backend.set_aside(limit)
-    shown = with_values(source.backend, unknown[offset : offset + limit])
+    shown, rejected = with_values(source.backend, unknown[offset : offset + limit]), source.backend.rejected
     return Intake(
         unknown_sensors=Page[UnknownSensor](total=len(unknown), items=shown),
-        set_aside=Page[SetAsideMessage](total=total, items=list(messages)),
+        set_aside=Page[RejectedMessage](total=rejected.count(), items=rejected.newest(limit)),
     )
 
 
 @router.get("/set-aside")
-def set_aside_groups(source: From, offset: Offset = 0, limit: Limit = 50) -> Page[SetAsideGroup]:
-    """The messages that were set aside and not yet cleared, by topic and cause. The newest comes first."""
-    groups = source.backend.set_aside_groups()
-    return Page[SetAsideGroup](total=len(groups), items=list(groups[offset : offset + limit]))
+def list_rejected_messages(source: From, offset: Offset = 0, limit: Limit = 50) -> Page[RejectedGroup]:
+    """The rejected messages that nobody has cleared, by topic and cause. The newest comes first."""
+    groups = source.backend.rejected.groups()
+    return Page[RejectedGroup](total=len(groups), items=groups[offset : offset + limit])
 
 
 @router.post("/set-aside/clearings")
-def clear_set_aside(source: From, body: NewClearing) -> Page[SetAsideGroup]:
+def clear_rejected_messages(source: From, body: NewClearing) -> Page[RejectedGroup]:
     """Take messages off that list, and give what is left of it. They stay in the inbox."""
-    groups = source.backend.set_aside_groups()
+    groups = source.backend.rejected.groups()
     until = min(body.until, max((group.newest.arrived for group in groups), default=EARLIEST))
-    source.backend.clear_set_aside(body.group, until)
+    source.backend.rejected.clear(body.group, until)
     try:
-        return set_aside_groups(source)
+        return list_rejected_messages(source)
     except UnavailableError:  # the clearing is stored, so the answer must not be a 503
         left = [group for group in groups if body.group not in (None, group.id) or group.newest.arrived > until]
-        return Page[SetAsideGroup](total=len(left), items=left)
+        return Page[RejectedGroup](total=len(left), items=left)

@@ -27,10 +27,10 @@ export async function firstSteps({ site, strays }) {
         someOf(unknown, sensorLink),
         ". Open one to connect it to its panel. What has arrived is kept, and then counts.",
       ),
-    strays.set_aside > 0 &&
+    strays.rejected > 0 &&
       h(
         "li",
-        h("strong", `${counted(strays.set_aside, "message")} could not be used. `),
+        h("strong", `${counted(strays.rejected, "message")} could not be used. `),
         sensorsView,
         " gives the reason.",
       ),

@@ -15,7 +15,7 @@ function doubtOf({ sensor, time }, alerts) {
   return alerts.find((alert) => alert.fault !== "silent" && alert.sensors.includes(sensor) && covers(alert));
 }
 
-function setAsideBecause(record, panel, history) {
+function whyUncounted(record, panel, history) {
   if (record.withdrawn) return `It was withdrawn${record.withdrawn.note ? `: ${record.withdrawn.note}` : "."}`;
   if (record.problem ?? record.next_step) return record.problem ?? record.next_step;
   const doubt = doubtOf(record, panel.alerts);
@@ -35,7 +35,7 @@ export async function handReadings(panel, history) {
       value: record.pressure_mbar,
       when: moment(record.time),
       isWithdrawn: Boolean(record.withdrawn),
-      why: setAsideBecause(record, panel, history),
+      why: whyUncounted(record, panel, history),
     })),
     ...liftOffs.map((one) => ({
       time: Date.parse(one.date) + DAY_MS / 2,

@@ -49,7 +49,7 @@ export function showPulse(pulse) {
     pulse.ready &&
       !pulse.as_of && [
         "working",
-        pulse.strays.unknown || pulse.strays.set_aside
+        pulse.strays.unknown || pulse.strays.rejected
           ? "Messages arrive, but no panel has a reading."
           : "No readings yet.",
         "The figures come from the data sheet alone.",

@@ -83,7 +83,7 @@ export function coverage({ start, first_logged: first, gaps, exclusions, caveats
       `No reading has come in the ${duration(silence)} since the period ended. The panels may have changed since.`,
     ...exclusions.map((entry) => {
       const when = entry.end ? days(entry.start, entry.end) : `from ${day(entry.start)} on`;
-      return `The readings of ${whose(entry)} were set aside, ${when}${entry.reason ? `: ${entry.reason}` : "."}`;
+      return `The readings of ${whose(entry)} were excluded, ${when}${entry.reason ? `: ${entry.reason}` : "."}`;
     }),
     ...caveats.map(({ caveat, panels }) => [
       `${plain(caveat)} This applies to `,

@@ -107,7 +107,7 @@ const unknownSensors = (query) =>
     none: "None.",
   });
 
-async function setAside() {
+async function rejectedMessages() {
   const trouble = h("div");
   const clear = (label, group, { newest }) =>
     h("button.writes", { type: "button", onclick: () => clearUntil(group, newest.arrived) }, label);
@@ -135,7 +135,7 @@ async function setAside() {
   });
   await list.show();
   return card(
-    "Messages set aside",
+    "Rejected messages",
     "These could not be used. They are grouped by topic and cause. Clearing takes a group off this list, and keeps its messages.",
     trouble,
     list.element,
@@ -161,10 +161,10 @@ function service({ health: { parts }, last_arrival: arrival, last_update: update
   );
 }
 
-function unusedWords({ unknown_sensors: unknown, set_aside: aside }) {
+function unusedWords({ unknown_sensors: unknown, set_aside: rejected }) {
   const parts = [
     unknown.total > 0 && counted(unknown.total, "unknown sensor"),
-    aside.total > 0 && `${counted(aside.total, "message")} set aside`,
+    rejected.total > 0 && counted(rejected.total, "rejected message"),
   ].filter(Boolean);
   return parts.length > 0 && ` Kept but not used: ${listed(parts)}.`;
 }
@@ -174,7 +174,7 @@ export default async function sensors({ pulse, query }) {
     get("page/sensor-counts", inBuilding()),
     sensorList(query),
     unknownSensors(query),
-    setAside(),
+    rejectedMessages(),
     get("api/intake", { limit: 1 }).catch((error) => error),
   ]);
   const { faulty, words } = sensorSummary(counts);
