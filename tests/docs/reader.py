@@ -17,13 +17,14 @@ _SCRIPT = "set -eo pipefail; source ~/.terminal; trap '{ export -p; echo \"cd ${
 
 
 class Reader:
-    """Has a home folder with the examples, and the page and a real broker on free ports in place of the usual ones."""
+    """Has a home folder with the examples, and free ports for the page and for `broker`, or else the embedded one."""
 
-    def __init__(self, home, programs, broker):
+    def __init__(self, home, programs, broker=None):
         self._home, self._port, self._service = home, free_port(), None
+        self._broker_port = broker.port if broker else free_port()
         shutil.copytree(ROOT / "examples", home / "checkout" / "examples")
         (home / ".terminal").write_text("cd ~/checkout\n")
-        (home / "mosquitto_pub").write_text(f"-h 127.0.0.1\n-p {broker.port}\n")
+        (home / "mosquitto_pub").write_text(f"-h 127.0.0.1\n-p {self._broker_port}\n")
         self._environment = {
             "HOME": str(home),
             "XDG_CONFIG_HOME": str(home),
@@ -31,7 +32,7 @@ class Reader:
             "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),  # matplotlib's fonts
             "OPENBLAS_NUM_THREADS": "1",
             "PATH": os.pathsep.join([str(programs), str(Path(sys.executable).parent), os.environ["PATH"]]),
-            "VIPTWIN_MQTT_URL": broker.url,
+            **({"VIPTWIN_MQTT_URL": broker.url} if broker else {"VIPTWIN_MQTT_PORT": str(self._broker_port)}),
             "VIPTWIN_WEB_PORT": str(self._port),
         }
 
@@ -49,7 +50,8 @@ class Reader:
         if block.language == "sh" and block.code.startswith("viptwin serve"):
             self._start_service(block.code)
         elif block.language == "sh":
-            self._see(block.output, block.code.replace(":8730", f":{self._port}"))
+            code = block.code.replace(":8730", f":{self._port}").replace("-p 8883", f"-p {self._broker_port}")
+            self._see(block.output, code)
         elif block.language == "python":
             self._see(block.output, "python -", typed=block.code)
 

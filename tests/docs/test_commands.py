@@ -15,9 +15,9 @@ from tests.docs.reader import Reader
 from tests.servers import program
 
 LAUNCHER = Path(__file__).with_name("launcher.py")
-# Benchmarks, the developers' scripts, and what needs Docker, systemd or Grafana. tests/deploy and
-# tests/twin/grafana cover the last three, and test_models_examples.py has the figures of models.md.
-NOT_FOLLOWED = {"accuracy.md", "architecture.md", "deployment.md", "models.md", "python.md"}
+# Benchmarks, the developers' scripts, and what needs Docker or systemd, which tests/deploy covers.
+# test_python_page.py runs python.md.
+NOT_FOLLOWED = {"accuracy.md", "architecture.md", "deployment.md", "performance.md", "python.md", "trial.md"}
 FOLLOWED = [
     page
     for page in PAGES
@@ -48,8 +48,8 @@ def programs():
 
 
 @pytest.mark.parametrize("page", FOLLOWED, ids=name_of)
-def test_a_reader_can_follow_the_page(page, tmp_path, programs, mosquitto):
-    reader = Reader(tmp_path, programs, mosquitto)
+def test_a_reader_can_follow_the_page(page, tmp_path, programs):
+    reader = Reader(tmp_path, programs)
     try:
         for block in blocks_of(page):
             reader.follow(block)

@@ -6,6 +6,7 @@ import tomllib
 import pytest
 
 from tests.docs.pages import PAGES, ROOT, blocks_of, name_of, prose_of
+from viptwin import models
 from viptwin.cli import MODULES
 from viptwin.site.model import Site
 
@@ -37,9 +38,17 @@ def test_the_readme_links_to_every_page():
     assert set(PAGES[1:]) <= {path for path, _ in links_of(ROOT / "README.md")}
 
 
+def names_in_table(page, heading):
+    section = prose_of(ROOT / "docs" / page).split(f"## {heading}\n")[1].split("\n## ")[0]
+    return sorted(re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\|.*", section))))
+
+
 def test_the_manual_lists_every_command():
-    listed = re.findall(r"(?m)^\| `viptwin (\w+)", prose_of(ROOT / "docs" / "operating.md"))
-    assert set(listed) == set(MODULES)
+    assert names_in_table("operating.md", "Commands") == sorted(MODULES)
+
+
+def test_the_manual_lists_every_public_name_of_the_models():
+    assert names_in_table("python.md", "The models") == sorted(models.__all__)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```toml" in page.read_text("utf-8")], ids=name_of)

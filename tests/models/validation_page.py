@@ -1,4 +1,4 @@
-"""Writes docs/validation.md: `python -m tests.models.validation_page`."""
+"""Writes docs/appendix/validation.md: `python -m tests.models.validation_page`."""
 
 from dataclasses import replace
 from math import exp, inf
@@ -12,7 +12,7 @@ from viptwin import models as m
 from viptwin.models.constants import ATMOSPHERE, MBAR, YEAR
 from viptwin.models.edges import LAMINATE_CONDUCTIVITY, LAMINATE_THICKNESS
 
-PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
+PAGE = Path(__file__).parents[2] / "docs" / "appendix" / "validation.md"
 SILICA = m.CORES["fumed-silica"]
 RATED = m.exposure(296.0, 296.0, 0.5, 0.5, 40e3, 40e3)
 INCH, HOT_PLATE, COLD_PLATE = 0.0254, 308.15, 285.93
@@ -42,7 +42,8 @@ class Figure(NamedTuple):
         verdict = "agrees" if self.agrees else "**differs**"
         if np.isscalar(self.published) and np.isscalar(self.ours):
             verdict += f", {round(100 * (self.ours / self.published - 1)):+d} %".replace("+0", "0").replace("-", "−")
-        return f"| {self.what} | {shown(self.published)} | {shown(self.ours)} | {verdict} | {'yes' * self.is_input} |"
+        verdict += " (input)" * self.is_input
+        return f"| {self.what} | {shown(self.published)} | {shown(self.ours)} | {verdict} |"
 
 
 def shown(value):
@@ -183,9 +184,7 @@ def edge_table():
 
 
 def table(figures):
-    return "\n".join(
-        ["| Figure | Published | Ours | Verdict | Input |", "|---|---|---|---|---|", *map(Figure.row, figures)]
-    )
+    return "\n".join(["| Figure | Published | Ours | Verdict |", "|---|---|---|---|", *map(Figure.row, figures)])
 
 
 def measured_ageing():
@@ -205,8 +204,8 @@ def page():
 
 A figure *agrees* if ours is within 5 % of it, or of its range. *Input* marks a figure that the model was set to, so its
 agreement proves only the arithmetic. None of this tests the ageing model on a real panel's history, since we know of no
-public one. The estimator's simulated accuracy is in [accuracy](accuracy.md), as is
-[a real wall's U-value](accuracy.md#u-values).
+public one. The estimator's simulated accuracy is in [accuracy](../accuracy.md), as is
+[a real wall's U-value](../accuracy.md#u-values).
 
 - **[B]** Baetens et al., *Vacuum insulation panels for building applications: a review and beyond*, Energy and
   Buildings 42 (2010).
@@ -241,8 +240,8 @@ AF is an envelope of aluminium foil, and MF1 to MF3 are metallised films.
 
 The pressure rises come from the seam's rate alone, with a porosity of 0.9. The lives are at 23 °C, for 10 down to 2 m
 of edge for each m²; we assume 20 mm, 50 % RH and a limit of 0.008 W/(m·K). [B]'s laboratory rates give far longer lives
-than [B] itself states, so **a built-in envelope is only a rough guess**. A real glass-fibre panel owes its life to a
-getter and a desiccant, whose sizes [A] does not give.
+than [B] itself states. Without a data sheet, the twin and `viptwin life` therefore start from three times those rates, with a
+wide interval. A real glass-fibre panel owes its life to a getter and a desiccant, whose sizes [A] does not give.
 
 ## Measured ageing
 

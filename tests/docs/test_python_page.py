@@ -1,10 +1,21 @@
+"""The examples of docs/python.md, run in this process so that their figures can be checked."""
+
 import re
 
 import pytest
 
 from tests.docs.pages import ROOT, blocks_of
 
-LIFE, FOAM = (block.code for block in blocks_of(ROOT / "docs" / "models.md"))
+ANALYSE, STUDY, LIFE, FOAM = (block.code for block in blocks_of(ROOT / "docs" / "python.md"))
+
+
+def test_analyse_and_study_examples_find_the_puncture_and_draw_a_panel(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(ANALYSE + STUDY, names)
+    assert [(alert.panel, alert.kind) for alert in names["open_alerts"]] == [("N-02", "vented")]
+    assert (tmp_path / "N-01.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_life_example_gives_what_its_comments_say():
