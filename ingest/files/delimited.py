@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from viptwin.ingest.files.grid import HEAD_ROWS, LINE, Body, Chunk, Row
-from viptwin.ingest.files.text import detect_encoding, line_blocks
+from viptwin.ingest.files.text import encoding_of, line_blocks
 
 Blocks = Callable[[int], Iterable[tuple[bytes, int]]]  # as `line_blocks` gives them, for a size
 
@@ -79,7 +79,7 @@ class Delimited:
 def text_grids(path: Path, encoding: str | None) -> Iterator[Delimited]:
     """The file split by each separator that it holds, the most frequent first."""
     with path.open("rb") as file:
-        encoding = encoding or detect_encoding(file.read(_HEAD_BYTES))
+        encoding = encoding or encoding_of(file)
     blocks = partial(line_blocks, path, encoding)
     text = _head_text(blocks)
     for separator in sorted(_SEPARATORS, key=lambda sign: 1 if sign == " " else -text.count(sign)):

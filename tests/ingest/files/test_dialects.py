@@ -9,6 +9,7 @@ import pytest
 from tests.ingest.files.samples import SENSORS, read, write
 from viptwin.common.errors import InputError
 from viptwin.ingest.files.options import ColumnSource
+from viptwin.ingest.files.text import decode
 
 PLAIN = "time,q,ti\n2024-01-15 10:00,-4.5,20\n2024-01-15 11:00,1013.25,25\n"
 TEN, ELEVEN = "2024-01-15 10:00", "2024-01-15 11:00"
@@ -68,6 +69,18 @@ DIALECTS = {
 def test_each_dialect_gives_the_same_readings(tmp_path, caplog, name):
     assert read(write(tmp_path, DIALECTS[name])) == EXPECTED
     assert not caplog.text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le"])
+def test_the_first_sign_that_is_not_ascii_may_come_late(tmp_path, encoding):
+    text = "time,sensor,value\n" + f"{TEN},q,-4.5\n" * 40_000 + f"{ELEVEN},Süd-ÄÖÜ,25\n"
+    assert read(write(tmp_path, text.encode(encoding)), sensors={}).keys() == {"q", "Süd-ÄÖÜ"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("text", ["id;zone\nP1;№ ±→×\n", "id;zone\n" + "P1;Łódź\n" * 30, "北側\n", "# coding: cp1252\né"])
+def test_text_that_looks_unnatural_keeps_its_encoding(text, encoding):
+    assert decode(text.encode(encoding)) == text
 
 
 def workbook(path, **sheets):
