@@ -5,10 +5,10 @@ Tables, and under pseudonyms text, get in only by being listed here. A key added
 
 from typing import Any
 
-import tomli_w
+import tomlkit
 
 from viptwin.export.scope import Scope
-from viptwin.report.notes import NameKind
+from viptwin.report.fields import NameKind
 from viptwin.site.marks import others_sources
 from viptwin.site.panels import ROLES
 
@@ -63,7 +63,7 @@ def site_tables(scope: Scope) -> dict[str, Any]:
 
 def site_text(scope: Scope) -> str:
     header = "# The site of this dataset. `viptwin analyse site.toml READINGS_FILE` runs the twin on it.\n\n"
-    return header + tomli_w.dumps(site_tables(scope))
+    return header + tomlkit.dumps(site_tables(scope))
 
 
 def _disguise(scope: Scope, value: Any, path: tuple[str, ...]) -> Any:

@@ -94,8 +94,8 @@ def test_a_mistake_is_named_and_writes_nothing(tmp_path, files, keys, message):
         ("format = 1", "", "no format number"),
         ('"MF3"', '"AF"', "is of 'fumed-silica' in 'AF'"),
         (r"(?s)correlations = .*", "correlations = [[", "is not TOML"),
-        (r"\[1.000000\],", "", "correlations need"),
-        (r"\[\S+, 1.000000\]", "[1.0, 1.0]", "contradict"),
+        (r"\[1.0\],", "", "correlations need"),
+        (r"\[\S+, 1.0\]", "[1.0, 1.0]", "contradict"),
         (r", value = [^,]+", ", value = -1", "sources 1 estimates 1: .*must lie between"),
         (r", deviation = [^,]+", ", deviation = nan", "deviation"),
     ],
@@ -117,7 +117,7 @@ def test_a_changed_file_reaches_the_running_service(tmp_path, product, monkeypat
     assert files_of(site) == [site, tmp_path / "product.toml"]
     watch = SiteWatch(site)
     before = Twin(watch.site).settings_hash
-    (tmp_path / "product.toml").write_text(product.replace("thickness_mm = 20", "thickness_mm = 30.0"), "utf-8")
+    (tmp_path / "product.toml").write_text(product.replace("thickness_mm = 20.0", "thickness_mm = 30"), "utf-8")
     watch.look()
     watch.look()
     assert Twin(watch.site).settings_hash != before

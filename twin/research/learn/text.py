@@ -1,7 +1,11 @@
-"""Writes a file of knowledge. It is laid out for people, which a TOML library would not do."""
+"""Writes a learned file, laid out for people."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.items import Array, InlineTable
 
 from viptwin.common.errors import InputError, UnavailableError
 from viptwin.common.files import write_whole
@@ -12,10 +16,9 @@ _HEADER = """\
 # What has been learnt of one product, from `viptwin learn`. To use it, put learned = "THIS FILE" under a [types.NAME].
 # Rates hold for a panel of {} × {} mm at 23 °C and 50 % RH. A factor is on the published value for the core.
 """
-_SUMMARY = """
-# What a further site starts from, with 90 % intervals, at a thickness of {:g} mm. This table is only for reading.
-[summary]"""
-_SOURCES = """
+_SUMMARY = """\
+# What a further site starts from, with 90 % intervals, at a thickness of {:g} mm. This table is only for reading."""
+_SOURCES = """\
 # Each source is the evidence of one site. A deviation is one standard deviation. For rates, capacities, factors,
 # lambda and pressure it is that of the natural logarithm, so 0.1 means about 10 %. The correlations are in the order
 # of the estimates. Scatters are of the (air, water) rates. A site knows its own source by the hashed marks."""
@@ -23,7 +26,7 @@ _MARKS_IN_A_LINE = 6
 
 
 def check_out(path: Path) -> None:
-    """Before the long work. Only an earlier file of knowledge may be replaced."""
+    """Before the long work. Only an earlier learned file may be replaced."""
     try:
         if not path.absolute().parent.is_dir():
             raise InputError(f"There is no folder {path.parent}. Create it, or name another file for --out.")
@@ -43,41 +46,53 @@ def _may_replace(path: Path) -> bool:
 def write_knowledge(path: Path, learning: Learning) -> None:
     """A service that watches the file never sees half of it."""
     try:
-        write_whole(path, "\n".join(_lines(learning)) + "\n")
+        write_whole(path, _text(learning))
     except OSError as error:
         raise UnavailableError(f"Cannot write {path}: {error.strerror}. Check the space and permissions.") from None
 
 
-def _lines(learning: Learning) -> Iterator[str]:
+def _text(learning: Learning) -> str:
     knowledge = learning.knowledge
-    yield _HEADER.format(*STANDARD_SIZE_MM)
-    yield f'format = {knowledge.format}\ncore = "{knowledge.core}"\nenvelope = "{knowledge.envelope}"'
-    yield _SUMMARY.format(knowledge.sources[-1].thickness_mm)
-    for name, band in learning.summary.items():
-        yield f"{name:30} = {{ p05 = {band.p05:.3g}, p50 = {band.p50:.3g}, p95 = {band.p95:.3g} }}"
-    yield _SOURCES
-    for source in knowledge.sources:
-        yield from _source_lines(source)
+    summary = {name: _inline(band.model_dump(), ".3g") for name, band in learning.summary.items()}
+    return "\n".join(
+        [
+            _HEADER.format(*STANDARD_SIZE_MM),
+            tomlkit.dumps(knowledge.model_dump(exclude={"sources"})),
+            _SUMMARY.format(knowledge.sources[-1].thickness_mm),
+            tomlkit.dumps({"summary": summary}),
+            _SOURCES,
+            tomlkit.dumps({"sources": list(map(_source_table, knowledge.sources))}),
+        ]
+    )
 
 
-def _source_lines(source: KnowledgeSource) -> Iterator[str]:
-    yield f"\n[[sources]]\nthickness_mm = {source.thickness_mm:g}"
-    for key in ("between_batches", "within_batches"):
-        scatter = getattr(source, key)
-        yield f"{key} = {{ deviation = {_list(scatter.deviation, '.3g')}, weight = {_list(scatter.weight, '.3g')} }}"
-    yield "estimates = ["
-    for estimate in source.estimates:
-        figures = (f"{key} = {value:.6g}" for key, value in estimate if key != "name")
-        yield f'  {{ name = "{estimate.name}", {", ".join(figures)} }},'
-    yield "]\ncorrelations = ["
-    yield from (f"  {_list(row, 'z.6f')}," for row in source.correlations)
-    yield "]"
-    for key in ("panel_marks", "reading_marks"):
-        yield f"{key} = ["
-        marks = [f'"{mark}",' for mark in getattr(source, key)]
-        yield from ("  " + " ".join(marks[k : k + _MARKS_IN_A_LINE]) for k in range(0, len(marks), _MARKS_IN_A_LINE))
-        yield "]"
+def _source_table(source: KnowledgeSource) -> dict[str, object]:
+    return {
+        "thickness_mm": _rounded(source.thickness_mm, "g"),
+        "between_batches": _inline(source.between_batches.model_dump(), ".3g"),
+        "within_batches": _inline(source.within_batches.model_dump(), ".3g"),
+        "estimates": _in_lines([_inline(estimate.model_dump(), ".6g") for estimate in source.estimates]),
+        "correlations": _in_lines(_rounded(source.correlations, "z.6f")),
+        "panel_marks": _in_lines(source.panel_marks, _MARKS_IN_A_LINE),
+        "reading_marks": _in_lines(source.reading_marks, _MARKS_IN_A_LINE),
+    }
 
 
-def _list(values: Iterable[float], layout: str) -> str:
-    return f"[{', '.join(format(value, layout) for value in values)}]"
+def _rounded(value: Any, digits: str) -> Any:
+    if isinstance(value, tuple):
+        return [_rounded(item, digits) for item in value]
+    return value if isinstance(value, str) else float(format(value, digits))
+
+
+def _inline(values: dict[str, Any], digits: str) -> InlineTable:
+    table = tomlkit.inline_table()
+    table.update({key: _rounded(value, digits) for key, value in values.items()})
+    return table
+
+
+def _in_lines(items: Sequence[Any], in_a_line: int = 1) -> Array:
+    array = tomlkit.array()
+    for start in range(0, len(items), in_a_line):
+        array.add_line(*items[start : start + in_a_line], indent="  ")
+    array.add_line(indent="")
+    return array
