@@ -8,7 +8,7 @@ from tests.released import wall
 from tests.twin.alerts.receivers import Webhook
 from tests.twin.service.running import settings
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.txt"))
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/sqlite.zip"))
 
 
 class Unpacked:

@@ -2,13 +2,15 @@
 
     RELEASE/.venv/bin/python -m tests.released.record NAME
 
-This makes the folder tests/released/NAME, which the tests then find. A folder is never written twice.
+NAME is its commit or tag. This makes the folder tests/released/NAME, which the tests then find. A folder is never
+written twice.
 """
 
 import json
 import shutil
 import signal
 import sqlite3
+import subprocess
 import sys
 import zipfile
 from contextlib import closing
@@ -19,11 +21,13 @@ from urllib.parse import quote
 
 import urllib3
 
-from tests.released import surface, wall
+from tests.released import wall
 from tests.servers import InfluxDB, Mosquitto, wait_for
 from tests.twin.alerts.receivers import Webhook
 from tests.twin.service.running import settings, viptwin
 
+# Measurements, pages for developers, and what needs Docker or systemd, which tests/deploy covers.
+NOT_RECORDED = ("accuracy.md", "appendix", "architecture.md", "deployment.md", "performance.md", "validation.md")
 WAITING_FROM = wall.END - timedelta(hours=6)
 ACKNOWLEDGEMENT = {"by": "caretaker", "note": "Replacement ordered."}
 NOTE = {"kind": "note", "panel": "Bare", "by": "caretaker", "note": "Behind the Süd staircase."}
@@ -68,7 +72,6 @@ def use(folder, mosquitto, store_url=None):
         post(service, "/api/reopenings", {"alert": alert["id"], "by": "owner", "note": "It is not."})
         records = keep_records(service, site_file)
         timeline = service.get(f"/api/alert?id={quote(alert['id'])}")[1]["timeline"]
-        facts = surface.describe(service, mosquitto, site_file)
         # No reading reaches the store while another program holds the change log.
         with closing(sqlite3.connect(folder / "data" / "twin.sqlite3", timeout=60)) as change_log:
             change_log.execute("BEGIN IMMEDIATE")
@@ -86,7 +89,7 @@ def use(folder, mosquitto, store_url=None):
         "timeline": timeline,
         "records": records,
     }
-    return site_file, expected, facts
+    return site_file, expected
 
 
 def _waiting(data_dir):
@@ -117,14 +120,21 @@ def pack(target, folder, expected):
             packed.write(path, path.relative_to(folder))
 
 
+def pack_manual(revision, target):
+    """The pages that tell users what to type, and the files that their examples read."""
+    left_out = [f":!docs/{page}" for page in NOT_RECORDED]
+    command = ["git", "archive", "-9", "-o", target, revision, "README.md", "docs/*.md", "examples", *left_out]
+    subprocess.run(command, check=True)
+
+
 def record(target):
     with TemporaryDirectory() as name:
         scratch = Path(name)
         out = scratch / "out"
         out.mkdir()
+        pack_manual(target.name, out / "manual.zip")
         with Mosquitto(scratch / "first-broker") as mosquitto:
-            site_file, expected, facts = use(scratch / "sqlite", mosquitto)
-        (out / "surface.txt").write_text("".join(f"{fact}\n" for fact in facts), encoding="utf-8")
+            site_file, expected = use(scratch / "sqlite", mosquitto)
         viptwin("backup", site_file, "--out", site_file.with_name("backup.zip"))
         for kind in ("csv", "parquet"):
             viptwin("export", site_file, "--out", site_file.with_name(f"dataset-{kind}"), "--format", kind)
@@ -132,7 +142,7 @@ def record(target):
         pack(out / "sqlite.zip", site_file.parent, expected)
 
         with Mosquitto(scratch / "second-broker") as mosquitto, InfluxDB(scratch / "server") as influxdb:
-            site_file, expected, _ = use(scratch / "influxdb", mosquitto, influxdb.url)
+            site_file, expected = use(scratch / "influxdb", mosquitto, influxdb.url)
             site_file.with_name("rows.txt").write_text("".join(influx_lines(influxdb.url)), encoding="utf-8")
         pack(out / "influxdb.zip", site_file.parent, expected)
         shutil.copytree(out, target)

@@ -24,8 +24,15 @@ def statuses(report):
     return {panel["id"]: panel["status"] for panel in report["panels"]}
 
 
+def as_far_as(found, expected):
+    """`found` without the keys that a later release added, at any depth."""
+    if isinstance(found, dict) and isinstance(expected, dict):
+        return {key: as_far_as(value, expected[key]) for key, value in found.items() if key in expected}
+    return found
+
+
 def assert_whole(old, service):
-    """The waiting messages are stored too, and the set-aside one and the acknowledgement are still there."""
+    """The waiting messages are stored too, and the rejected one and the acknowledgement are still there."""
     expected = old.expected
     last_ms = max(time_ms for _, time_ms, _ in expected["waiting"])
     service.wait_until_sound()
@@ -37,11 +44,12 @@ def assert_whole(old, service):
     assert alert["panel"] == expected["alert"]["panel"]
     assert alert["acknowledgement"].items() >= expected["alert"]["acknowledgement"].items()
     timeline = service.get(f"/api/alert?id={quote(alert['id'])}")[1]["timeline"]
-    assert [entry for entry in expected.get("timeline", []) if entry not in timeline] == []
+    for entry in expected.get("timeline", []):
+        assert entry in [as_far_as(found, entry) for found in timeline]
     records = {record["id"]: record for record in service.get("/api/records")[1]["items"]}
     for record in expected.get("records", []):
-        kept = record.keys() - {"summary", "next_step"}  # which are worded anew
-        assert {key: records[record["id"]][key] for key in kept} == {key: record[key] for key in kept}
+        kept = {key: record[key] for key in record.keys() - {"summary", "next_step"}}  # which are worded anew
+        assert as_far_as(records[record["id"]], kept) == kept
     assert "Traceback" not in service.log
 
 
