@@ -41,7 +41,7 @@ class Column:
     aliases: tuple[str, ...]  # every name that it answers to
     unit: str = ""  # as the file has it
     is_numeric: bool = True  # going by the first rows
-    is_aside: bool = False  # a counter, a second time or the like: read only if the site names it
+    is_auxiliary: bool = False  # a counter, a second time or the like: read only if the site names it
     unit_at: int | None = None  # the column of each row's unit; its own, where each cell ends with one
     flags: tuple[Flag, ...] = ()
     time: TimeColumns | None = None  # where several tables stand side by side

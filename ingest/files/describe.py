@@ -43,7 +43,7 @@ def describe(file: LoggerFile, batches: Iterable[Readings], options: ReadOptions
     table, layout = file.table, file.table.layout
     kind = [layout.maker, table.grid.kind, "decimal commas" if table.decimal == "comma" else ""]
     shape = f"sensor ids in {_columns(layout.keys)}" if layout.keys else "one column for each sensor"
-    values = [column for column in layout.columns if not column.is_aside]
+    values = [column for column in layout.columns if not column.is_auxiliary]
     roles = {
         "values": [column.index for column in values if layout.keys],
         "units": sorted({column.unit_at for column in values if column.unit_at is not None}),

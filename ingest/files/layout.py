@@ -45,7 +45,7 @@ class Layout:
         value = value or (values[0] if len(values) == 1 else None)
         key_indexes, value_indexes = tuple(key.index for key in keys), {column.index for column in values}
         columns = [
-            replace(column, is_numeric=True, is_aside=column.index not in value_indexes)
+            replace(column, is_numeric=True, is_auxiliary=column.index not in value_indexes)
             for column in self.columns
             if column.index not in key_indexes
         ]
@@ -107,7 +107,7 @@ def layout_at(rows: list[Row], header_at: int, time: TimeColumns, is_ragged: boo
 def _columns(indexes: list[int], titles: list[Row], names: Row, notes: list[Row], sample: list[Row]) -> list[Column]:
     units = max((row for row in notes if _is_unit_row(row)), key=_count_units, default=Row(0, []))
     columns = [_with_cells(read_heading(index, names.cell(index), units.cell(index)), sample) for index in indexes]
-    numeric = [column.index for column in columns if column.is_numeric and not column.is_aside]
+    numeric = [column.index for column in columns if column.is_numeric and not column.is_auxiliary]
     lower = next((row for row in notes if not _is_unit_row(row) and not _is_processing_row(row)), None)
     if lower and numeric and all(map(lower.cell, numeric)):
         return _in_two_rows(columns, names, lower, units, numeric)
@@ -246,7 +246,7 @@ def _with_cells(column: Column, sample: list[Row]) -> Column:
         keywords.is_a(keywords.COUNTER, column.heading)
         or time_columns.is_second_time(column.index, column.heading, sample)
     ):
-        return replace(column, is_numeric=False, is_aside=True)
+        return replace(column, is_numeric=False, is_auxiliary=True)
     cells = [cell for row in sample[:40] if (cell := row.cell(column.index))]
     if any(map(is_number, cells)):
         return column

@@ -69,7 +69,7 @@ def name_columns(path: Path, columns: list[Column], options: ReadOptions, site: 
         known = known or next(filter(None, map(options.spelled_like, column.aliases)), None)
         if not known and (in_other_case := options.sensor_in_any_case(column.name)) not in exact:
             known = in_other_case
-        if known or (column.heading and not column.is_aside):
+        if known or (column.heading and not column.is_auxiliary):
             candidates[known or column.name].append(column)
     headings = Counter(column.heading for column in columns)
     for name, sharing in candidates.items():

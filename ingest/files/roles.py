@@ -28,7 +28,7 @@ def assign_roles(grid: Grid, layout: Layout, finder: Columns, told: ColumnRoles,
     free = [column for column in layout.columns if column.index not in taken]
     if layout.keys:  # its maker has settled the rest
         units = units if units is not None else [column for column in free if is_a(words.UNIT, column.heading)]
-        values = value or [column for column in layout.columns if not column.is_aside]
+        values = value or [column for column in layout.columns if not column.is_auxiliary]
         layout = replace(layout.as_long([], values), keys=layout.keys) if value else layout
         return _attach(layout, values, units, flags or [], told.good_flags)
     if units is None:
@@ -40,7 +40,7 @@ def assign_roles(grid: Grid, layout: Layout, finder: Columns, told: ColumnRoles,
     taken |= {column.index for column in (*units, *value, *flags)}
     free = [column for column in free if column.index not in taken]
     labels = find_labels(layout, free, site) if keys is None else keys
-    numeric = [column for column in free if column.is_numeric and not column.is_aside]
+    numeric = [column for column in free if column.is_numeric and not column.is_auxiliary]
     values = value or [column for column in numeric if column not in labels]
     if keys is None:
         keys = Keys(grid, layout, site, values or numeric, bool(value)).choose(labels, units[0] if units else None)
@@ -55,7 +55,9 @@ def assign_roles(grid: Grid, layout: Layout, finder: Columns, told: ColumnRoles,
             values += [column for column in free if not layout.cells(column.index) and column not in keys]
         layout = layout.as_long(keys, values, value[0] if value else None)
     elif value:
-        layout = replace(layout, columns=[replace(c, is_aside=c.is_aside or c in flags) for c in layout.columns])
+        layout = replace(
+            layout, columns=[replace(c, is_auxiliary=c.is_auxiliary or c in flags) for c in layout.columns]
+        )
     return _attach(layout, values, units, flags, told.good_flags)
 
 
@@ -73,7 +75,7 @@ def _ends_in_flag(column: Column) -> bool:
 
 def _headed_value(columns: list[Column], site: SiteNames) -> list[Column]:
     """The column that is headed "value" or the like, if there is one."""
-    numeric = [column for column in columns if column.is_numeric and not column.is_aside]
+    numeric = [column for column in columns if column.is_numeric and not column.is_auxiliary]
     kinds = (words.NUMBERED, words.SENSOR, words.FLAG)
     measured = [column for column in numeric if not any(is_a(kind, column.heading) for kind in kinds)]
     headed = [column for column in numeric if is_a(words.VALUE, column.heading)]

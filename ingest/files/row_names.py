@@ -28,7 +28,7 @@ class RowNames:
         self.warnings: list[str] = []
         self.beside: set[str] = set()  # what a tag gave beside its pressure
         self._whole: dict[int, tuple[str, Key | None]] = {}  # by column: its sensor, from one key's rows or all
-        self._values = [column for column in self._layout.columns if not column.is_aside]
+        self._values = [column for column in self._layout.columns if not column.is_auxiliary]
         self._by_part = self._find_by_part() if len(self._layout.keys) > 1 else {}
         finder = Columns(table.path, self._layout.columns)
         whole = [(source, column) for source in site.sources if (column := finder.find(source.column))]
@@ -38,7 +38,7 @@ class RowNames:
         self.columns = [
             column
             for column in self._layout.columns
-            if not column.is_aside or column.index in self._whole or loose(column.name) in ends
+            if not column.is_auxiliary or column.index in self._whole or loose(column.name) in ends
         ]
         self.sensors: Callable[[Key, int], list[str]] = cache(self._sensors)
 
@@ -127,10 +127,10 @@ class RowNames:
         known = self._site.find(f"{name}:{column.name}") or self._site.find(f"{name}:{column.heading}")
         known = known or self._by_part.get((key, column.index))
         own = self._site.find(name)
-        is_own = not column.is_aside and column.index == self._value_of(name, own)
+        is_own = not column.is_auxiliary and column.index == self._value_of(name, own)
         if known := known or (own if is_own else None):
             return list(dict.fromkeys([*whole, known]))
-        if whole or column.is_aside:
+        if whole or column.is_auxiliary:
             return whole
         name = name if name.isascii() else plain(name)
         if is_own:

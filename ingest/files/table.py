@@ -184,7 +184,7 @@ class FileTable:
                 for row in rows
             ]
             for c in self.layout.columns
-            if c.is_numeric and not c.is_aside
+            if c.is_numeric and not c.is_auxiliary
         ]
         if mark := decimal_mark({cell for column in columns for cell in column}):
             return mark

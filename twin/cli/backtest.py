@@ -8,7 +8,7 @@ import click
 from viptwin.cli.file_options import file_options, role_options
 from viptwin.cli.options import PATH, json_option, site_argument
 from viptwin.cli.progress import Bars
-from viptwin.cli.report_text import counted, echo, some
+from viptwin.cli.report_text import echo, plural, some
 from viptwin.common.errors import InputError
 from viptwin.estimate.backtest import Backtest, backtest
 from viptwin.estimate.twin import Twin
@@ -63,4 +63,4 @@ def _lines(result: Backtest) -> Iterator[str]:
         )
     yield "\nA comparison is one spot reading or inspection, or the heat through one panel in one year."
     if result.left_out:
-        yield f"Left out, since they failed: {counted(len(result.left_out), 'panel')} ({some(result.left_out)})."
+        yield f"Left out, since they failed: {plural(len(result.left_out), 'panel')} ({some(result.left_out)})."

@@ -9,7 +9,7 @@ import click
 
 from viptwin.cli.options import PATH, site_argument
 from viptwin.cli.progress import Bars
-from viptwin.cli.report_text import counted, echo
+from viptwin.cli.report_text import echo, plural
 from viptwin.common.errors import UnavailableError
 from viptwin.service.backups.rotation import add_generation, backup_folder, generations, refuse_kept
 from viptwin.service.backups.site_files import copy_site
@@ -39,7 +39,7 @@ def command(site_file: Path, out: Path | None) -> None:
             with nullcontext() if archive.is_read_only else lock(site.data_dir, "backup"):
                 out, (manifest, flaws) = add_generation(archive, copy_site(site), backup_folder(site), bars)
             found = generations(site, out.parent)
-    echo(f"Saved {counted(manifest.readings, 'reading')} in {out}.")
+    echo(f"Saved {plural(manifest.readings, 'reading')} in {out}.")
     if manifest.left_out:
         echo(f"Left out, as they may hold a secret: {', '.join(manifest.left_out)}.", err=True)
     if flaws:

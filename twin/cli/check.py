@@ -13,7 +13,7 @@ import click
 
 from viptwin.alerts import verdict as alerts
 from viptwin.cli.options import site_argument
-from viptwin.cli.report_text import counted, echo
+from viptwin.cli.report_text import echo, plural
 from viptwin.cli.status import loose_ends
 from viptwin.common.errors import DamagedError, InputError, UnavailableError
 from viptwin.common.hosts import is_loopback, require_free_port
@@ -31,7 +31,7 @@ from viptwin.site.load import load_site_file
 from viptwin.site.model import Site
 from viptwin.site.sources import brokers, sensor_roles
 from viptwin.web.access import token_for
-from viptwin.web.rejected import SetAsideList
+from viptwin.web.rejected import RejectedMessages
 
 Check = Callable[[], Verdict]
 
@@ -66,13 +66,13 @@ def command(site_file: Path, send_test: bool) -> None:
 
 def _load(site_file: Path) -> tuple[Site, list[str]]:
     """With the warnings that other commands print, which belong in the site file's verdict here."""
-    logger, heard = logging.getLogger("viptwin.site"), BufferingHandler(sys.maxsize)
-    logger.addHandler(heard)
+    logger, handler = logging.getLogger("viptwin.site"), BufferingHandler(sys.maxsize)
+    logger.addHandler(handler)
     logger.propagate = False
     try:
-        return load_site_file(site_file), [record.getMessage() for record in heard.buffer]
+        return load_site_file(site_file), [record.getMessage() for record in handler.buffer]
     finally:
-        logger.removeHandler(heard)
+        logger.removeHandler(handler)
         logger.propagate = True
 
 
@@ -95,7 +95,7 @@ def _site_file(site: Site, site_file: Path, doubts: list[str]) -> Verdict:
     joined = site
     with suppress(InputError, UnavailableError):  # the next line tells of the journal
         joined = read_joined(site).site
-    size = f"{counted(len(joined.panels), 'panel')}, {counted(len(sensor_roles(joined)), 'sensor')}"
+    size = f"{plural(len(joined.panels), 'panel')}, {plural(len(sensor_roles(joined)), 'sensor')}"
     if site.data_dir.is_dir() and is_serving(site.data_dir) and (difference := running_difference(site, site_file)):
         raise InputError("\n".join([f"{size}. {difference}", *doubts]))
     return Verdict(size, doubts)
@@ -113,14 +113,14 @@ def _store(site: Site) -> Verdict:
     with Archive(site) as archive:
         if isinstance(archive.store, SqliteStore) and (damage := archive.store.database.inspect()):
             raise DamagedError(damage)
-        found = f"{archive.store.describe()}, with readings of {counted(len(archive.store.sensors()), 'sensor')}"
+        found = f"{archive.store.describe()}, with readings of {plural(len(archive.store.sensors()), 'sensor')}"
         archive.keeper()
         archive.require_whole_journal()
         risks = list(archive.store.warnings())
         with suppress(DamagedError), Inbox(site.data_dir) as inbox:  # the data folder's verdict tells of damage
-            if count := sum(group.count for group in SetAsideList(inbox).groups()):
+            if count := sum(group.count for group in RejectedMessages(inbox).groups()):
                 risks.append(
-                    f"The readings of {counted(count, 'message')} are not stored. Mend the device or the site file, "
+                    f"The readings of {plural(count, 'message')} are not stored. Mend the device or the site file, "
                     "and then clear them on the page, under Sensors."
                 )
         return Verdict("\n".join([found, *loose_ends(archive)]), risks)

@@ -10,7 +10,7 @@ import click
 from viptwin.cli.file_options import file_options
 from viptwin.cli.options import PATH, json_option, site_argument
 from viptwin.cli.progress import Bars
-from viptwin.cli.report_text import counted, echo, printable
+from viptwin.cli.report_text import echo, plural, printable
 from viptwin.commission.results import VERDICTS, Commissioning, PanelCheck
 from viptwin.commission.verdicts import commission_files, commission_store
 from viptwin.ingest.files.options import FileFormat
@@ -65,7 +65,7 @@ def _lines(result: Commissioning) -> Iterator[str]:
             )
     counts = Counter(panel.verdict for panel in panels)
     tally = f"{counts['check']:,} to check, {counts['waiting']:,} waiting, {counts['ok']:,} ok"
-    yield f"\n{counted(len(panels), 'panel')}: {tally}."
+    yield f"\n{plural(len(panels), 'panel')}: {tally}."
 
 
 def _row(panel: PanelCheck) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""`viptwin grafana`"""
+"""`viptwin grafana`."""
 
 from pathlib import Path
 

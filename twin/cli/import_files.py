@@ -9,7 +9,7 @@ from viptwin.cli.import_notes import Notes
 from viptwin.cli.options import files_argument, site_argument
 from viptwin.cli.progress import Bars
 from viptwin.cli.records import by_option
-from viptwin.cli.report_text import counted, echo, printable, some
+from viptwin.cli.report_text import echo, plural, printable, some
 from viptwin.common.errors import InputError
 from viptwin.ingest.files.missing import with_nearest
 from viptwin.ingest.files.options import ColumnRoles, FileFormat, ReadOptions
@@ -46,7 +46,7 @@ def command(
     """Put logger files into the store, or a spreadsheet of inspections into the journal.
 
     Importing a file twice changes nothing, under any name, and the service may be running. Each file's import is a
-    record, which `viptwin records --withdraw` sets aside.
+    record, which `viptwin records --withdraw` takes back.
     """
     if replaces is not None and len(files) > 1:
         raise InputError("--replaces takes one corrected file. Import the others by themselves.")
@@ -70,7 +70,7 @@ def command(
                     echo(printable(line), err=True)
             for listed in lists:
                 imports.add_inspections(listed)
-                echo(f"Imported {counted(len(listed.entries), 'inspection')} from {printable(str(listed.path))}.")
+                echo(f"Imported {plural(len(listed.entries), 'inspection')} from {printable(str(listed.path))}.")
         finally:
             for line in notes.on_files():
                 echo(printable(line), err=True)
@@ -94,7 +94,7 @@ def _describe(site: Site, lists: list[InspectionList], logged: list[Path], optio
     for listed in lists:
         with Archive(site) as archive:
             listed.check(archive.editor)
-        lines = [f"{listed.path}: {counted(len(listed.entries), 'inspection')}", *map(summary, listed.entries)]
+        lines = [f"{listed.path}: {plural(len(listed.entries), 'inspection')}", *map(summary, listed.entries)]
         echo("\n  ".join(map(printable, lines)))
     if logged:
         with Bars() as bars:
@@ -113,7 +113,7 @@ def _import_readings(
     store, site = archive.store.describe(), archive.editor.site
     sensors = sorted({sensor for summary in summaries for sensor in summary.spans})
     outcome = "" if any(map(options.knows, sensors)) else " None reached a sensor of the site."
-    echo(f"Imported {counted(counts.total(), 'reading')} of {counted(len(sensors), 'sensor')} into {store}.{outcome}")
+    echo(f"Imported {plural(counts.total(), 'reading')} of {plural(len(sensors), 'sensor')} into {store}.{outcome}")
     unknown = mqtt_sources(site).unknown(sensors)
     listed = set(unknown)  # an unknown tag is named once, and not again for its temperature
     if unknown := [name for name in unknown if name.rpartition(":")[0] not in listed]:

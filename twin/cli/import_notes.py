@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from viptwin.cli.report_text import counted, some
+from viptwin.cli.report_text import plural, some
 from viptwin.estimate.days import midnight_ms
 from viptwin.ingest.readings import DAY_MS, Series
 from viptwin.records.editor import Editor
@@ -32,12 +32,12 @@ class Notes:
             if id in self._earlier or (isinstance(entry, ImportEntry) and entry.file != path.name):
                 yield f"{path} came before, as {_named(records[id])}."
             if records[id].withdrawn:
-                yield f"That stays set aside. To let it count: {self._command('--reinstate', id)}"
+                yield f"That stays withdrawn. To let it count: {self._command('--reinstate', id)}"
             elif isinstance(entry, ImportEntry) and entry.replaces:
                 undo = self._command("--reinstate", entry.replaces)
                 yield f"{path} replaces {_named(records[entry.replaces])}. To undo that: {undo}"
             else:
-                yield f"To set {path} aside again: {self._command('--withdraw', id)}"
+                yield f"To withdraw {path}: {self._command('--withdraw', id)}"
 
     def on_readings(self) -> Iterator[str]:
         joined, own = self._editor.joined(), set(self._imports.records.values())
@@ -64,7 +64,7 @@ class Notes:
             }
         if len(days) > MOST_LISTED:
             others = days["sensor"][MOST_LISTED:]
-            yield f"  and {counted(len(others), 'more day')}, of {some(sorted(set(others)))}"
+            yield f"  and {plural(len(others), 'more day')}, of {some(sorted(set(others)))}"
         yield from self._remedies(rivals, own)
 
     def _remedies(self, rivals: Collection[str], own: Collection[str]) -> Iterator[str]:

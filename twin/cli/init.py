@@ -1,6 +1,5 @@
 """`viptwin init`."""
 
-import json
 import re
 import shlex
 from importlib.resources import files
@@ -27,7 +26,7 @@ def command(path: Path, site_id: str, timezone: str) -> None:
         .replace("alerts/my-building", f"alerts/{site_id}")
     )
     for old, value in (('id = "my-building"', site_id), ('timezone = "UTC"', timezone)):
-        new = f"{old.split()[0]} = {json.dumps(value, ensure_ascii=False)} "
+        new = f'{old.split()[0]} = "{value}" '  # neither can hold a quote
         text = text.replace(f"\n{old:39}", f"\n{new:39}", 1)
     path = path / "site.toml" if path.is_dir() or not path.suffix else path
     try:

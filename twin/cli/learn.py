@@ -7,7 +7,7 @@ import click
 from viptwin.cli.file_options import file_options, role_options
 from viptwin.cli.options import PATH, site_argument
 from viptwin.cli.progress import Bars
-from viptwin.cli.report_text import counted, echo, printable
+from viptwin.cli.report_text import echo, plural, printable
 from viptwin.estimate.state import TwinState
 from viptwin.estimate.twin import Twin
 from viptwin.ingest.files.options import ColumnRoles, FileFormat
@@ -55,7 +55,7 @@ def command(
     write_knowledge(out, learning)
 
     others = len(learning.knowledge.sources) - 1
-    rests_on = counted(learning.measured_panels, "measured panel") + f" and {counted(others, 'other source')}" * bool(
+    rests_on = plural(learning.measured_panels, "measured panel") + f" and {plural(others, 'other source')}" * bool(
         others
     )
     echo(printable(f"Wrote {out}, from {rests_on}."))

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from viptwin.cli.options import json_option, site_argument
-from viptwin.cli.report_text import counted, echo, printable, table
+from viptwin.cli.report_text import echo, plural, printable, table
 from viptwin.planning.plan import plan
 from viptwin.planning.results import ForecastWidth, StudyPlan
 from viptwin.records.load import load_site
@@ -61,12 +61,10 @@ def command(
 
 
 def _lines(result: StudyPlan) -> Iterator[str]:
-    tags = counted(len(result.tags), "tag") + f" ({counted(result.rounds_per_year, 'round')} a year)" * bool(
-        result.tags
-    )
+    tags = plural(len(result.tags), "tag") + f" ({plural(result.rounds_per_year, 'round')} a year)" * bool(result.tags)
     years = f"{result.years:g} year{'s' * (result.years != 1)}"
     yield _wrapped(
-        f"Site {result.site}: {tags} and {counted(len(result.plates), 'plate')} for {years} from {result.start}."
+        f"Site {result.site}: {tags} and {plural(len(result.plates), 'plate')} for {years} from {result.start}."
     )
     yield "\nThe 90 % interval of the service life at the end, for the median sound panel:\n"
     widths = {
@@ -92,10 +90,10 @@ def _of_batches(result: StudyPlan) -> Iterator[str]:
     if not (bad := result.bad_batch):
         yield "No batch could show as bad. That takes a batch on the panels, and a data sheet's rate on their type."
         return
-    when = f"after about {counted(bad.months_to_alert, 'month')}" if bad.months_to_alert else "only after the study"
+    when = f"after about {plural(bad.months_to_alert, 'month')}" if bad.months_to_alert else "only after the study"
     if bad.tags or bad.plates:
         yield f"A batch that ages {bad.times_data_sheet:g} times as fast as its data sheet would show {when},"
-        yield f"if it has {counted(bad.tags, 'tag')} and {counted(bad.plates, 'plate')}, as {bad.batch} has."
+        yield f"if it has {plural(bad.tags, 'tag')} and {plural(bad.plates, 'plate')}, as {bad.batch} has."
     if result.unwatched_batches:
         yield f"With no instrument, {result.unwatched_batches:,} of {result.batches:,} batches could never show as bad."
 

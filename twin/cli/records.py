@@ -11,7 +11,7 @@ from viptwin.cli.options import site_argument
 from viptwin.cli.report_text import echo, printable
 from viptwin.common.errors import InputError
 from viptwin.records.kinds import Signed
-from viptwin.records.schemas import RecordItem
+from viptwin.records.listing import RecordItem
 from viptwin.service.storage.archive import Archive
 from viptwin.site.load import load_site_file
 
@@ -39,7 +39,7 @@ def _text(text: str, most: int) -> str:
 
 @click.command("records")
 @site_argument
-@click.option("--withdraw", metavar="ID", help="Withdraw this record. An import's readings are set aside.")
+@click.option("--withdraw", metavar="ID", help="Withdraw this record. An import's readings then no longer count.")
 @click.option("--reinstate", metavar="ID", help="Take this record's withdrawal or replacement back.")
 @by_option
 @click.option("--note", default="", metavar="TEXT", callback=lambda _, __, text: _text(text, 2000), help="Why.")
@@ -70,7 +70,7 @@ def command(site_file: Path, withdraw: str | None, reinstate: str | None, by: st
 def _line(item: RecordItem) -> str:
     parts = [item.summary, item.note and f"“{item.note}”", item.by and f"By {item.by}."]
     if item.withdrawn:
-        parts.insert(0, "SET ASIDE:" if item.kind == "import" else "WITHDRAWN:")
+        parts.insert(0, "WITHDRAWN:")
     if step := getattr(item, "next_step", None):
         parts.append(step)
     if item.problem:

@@ -39,7 +39,7 @@ def some(names: Sequence[str]) -> str:
     return printable(", ".join(names[:MOST_NAMED])) + more
 
 
-def counted(count: int, noun: str) -> str:
+def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -69,12 +69,12 @@ def _lines(report: Report) -> Iterator[str]:
     statuses = Counter(panel.status for panel in report.panels)
     tally = ", ".join(f"{statuses[status]:,} {status}" for status in STATUSES if statuses[status])
     resolved = len(report.alerts) - len(open_alerts)
-    yield f"\n{counted(len(report.panels), 'panel')}{tally and ': '}{tally}."
-    yield f"{counted(len(open_alerts), 'open alert')}, {resolved:,} resolved."
-    if unheard := [sensor.id for sensor in report.sensors if sensor.state == "never_heard"]:
-        yield f"No reading yet from: {some(unheard)}."
+    yield f"\n{plural(len(report.panels), 'panel')}{tally and ': '}{tally}."
+    yield f"{plural(len(open_alerts), 'open alert')}, {resolved:,} resolved."
+    if silent := [sensor.id for sensor in report.sensors if sensor.state == "never_heard"]:
+        yield f"No reading yet from: {some(silent)}."
     if disputed := [f"{one.id} (last on {one.last_conflict})" for one in report.sensors if one.conflicts]:
-        values = counted(sum(sensor.conflicts for sensor in report.sensors), "value")
+        values = plural(sum(sensor.conflicts for sensor in report.sensors), "value")
         yield f"In conflict with each other, and not used: {values} of {some(disputed)}."
     if report.measure_next:
         yield f"Most worth a pressure reading: {some(report.measure_next[:MOST_NAMED])}."

@@ -8,7 +8,7 @@ import click
 from viptwin.cli.backup import exit_on_sigterm
 from viptwin.cli.options import PATH
 from viptwin.cli.progress import Bars
-from viptwin.cli.report_text import counted, echo
+from viptwin.cli.report_text import echo, plural
 from viptwin.common.errors import InputError
 from viptwin.service.backups.backup_file import SITE_FILE
 from viptwin.service.backups.restore import Restored, accept_what_is_left, restore, restore_into
@@ -55,4 +55,4 @@ def command(first: Path, backup: Path | None, into: Path | None, accept_loss: bo
 def _outcome(restored: Restored) -> str:
     manifest, readings = restored
     of_all = f" of {manifest.readings:,}" if readings < manifest.readings else ""
-    return f"Restored {counted(readings, 'reading')}{of_all} from the backup of {manifest.made:%Y-%m-%d %H:%M} UTC."
+    return f"Restored {plural(readings, 'reading')}{of_all} from the backup of {manifest.made:%Y-%m-%d %H:%M} UTC."

@@ -7,7 +7,7 @@ import click
 
 from viptwin.cli.options import json_option, site_argument
 from viptwin.cli.progress import Bars
-from viptwin.cli.report_text import counted, echo, printable, show, some
+from viptwin.cli.report_text import echo, plural, printable, show, some
 from viptwin.common.errors import DamagedError, UnavailableError
 from viptwin.common.times import moment
 from viptwin.ingest.inbox import Inbox
@@ -23,7 +23,7 @@ from viptwin.site.sources import mqtt_sources
 def command(site_file: Path, as_json: bool) -> None:
     """Give the report on all readings in the store.
 
-    The service need not be running. Sensors that no panel uses and messages that were set aside are listed on stderr.
+    The service need not be running. Sensors that no panel uses and rejected messages are listed on stderr.
     """
     with Archive(load_site_file(site_file)) as archive, Bars() as bars:
         report = current_report(archive, bars)
@@ -41,7 +41,7 @@ def loose_ends(archive: Archive) -> Iterator[str]:
     if joined.trouble:
         yield joined.trouble
     if unknown := mqtt_sources(joined.site).unknown(archive.corrected_store(joined).sensors()):
-        yield f"Readings are kept of {counted(len(unknown), 'sensor')} that the site file lacks: {some(unknown)}."
+        yield f"Readings are kept of {plural(len(unknown), 'sensor')} that the site file lacks: {some(unknown)}."
     try:
         yield from _inbox_notes(archive.site.data_dir)
     except DamagedError as error:
@@ -51,9 +51,9 @@ def loose_ends(archive: Archive) -> Iterator[str]:
 def _inbox_notes(data_dir: Path) -> Iterator[str]:
     with Inbox(data_dir) as inbox:
         if pending := inbox.pending():
-            yield f"Waiting in the inbox for `viptwin serve` to store: {counted(pending, 'message')}."
+            yield f"Waiting in the inbox for `viptwin serve` to store: {plural(pending, 'message')}."
         if count := inbox.set_aside_count():
-            yield f"Set aside: {counted(count, 'message')}. The latest:"
+            yield f"Rejected: {plural(count, 'message')}. The latest:"
             for message in inbox.set_aside(5):
                 arrived = moment(message.arrived_ms)
                 yield printable(f"  {arrived:%Y-%m-%d %H:%M} UTC on {message.topic}: {message.reason}")

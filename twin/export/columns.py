@@ -7,7 +7,7 @@ from viptwin.export.quality import FLAGS
 from viptwin.records.kinds import KINDS
 from viptwin.report import BatchReport, PanelReport, ProductReport
 from viptwin.report.columns import COUNT, DAY, NUMBER, TEXT, TIME, TableColumn, columns_of
-from viptwin.report.notes import CONDUCTIVITY
+from viptwin.report.fields import CONDUCTIVITY
 
 
 class DatasetTable(NamedTuple):

@@ -46,7 +46,7 @@ def _write(tables: Tables, report: Report, create: Create, scratch: Path | None,
     """Write every file of the dataset, and count each table's rows."""
     selection, resources, rows = tables.scope.selection, [], Counter[str]()
 
-    def counted(name: str) -> Frames:
+    def counting_rows(name: str) -> Frames:
         for frame in tables.frames(name, progress):
             rows[name] += len(frame)
             yield frame
@@ -55,9 +55,9 @@ def _write(tables: Tables, report: Report, create: Create, scratch: Path | None,
         path = Path(f"{name}.{selection.format}")
         file = create(path.name)
         if selection.format == "csv":
-            _write_csv(file, counted(name))
+            _write_csv(file, counting_rows(name))
         else:
-            _write_parquet(file, counted(name), scratch)
+            _write_parquet(file, counting_rows(name), scratch)
         resources.append(table_resource(path, file, tables.columns(name)))
     file = create("site.toml")
     file.write(site_text(tables.scope).encode())

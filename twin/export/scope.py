@@ -9,7 +9,7 @@ from viptwin.common.spelling import suggest
 from viptwin.estimate.days import midnight_ms
 from viptwin.export.selection import Selection
 from viptwin.ingest.readings import DAY_MS
-from viptwin.report.notes import NameKind
+from viptwin.report.fields import NameKind
 from viptwin.site.assignments import assignments
 from viptwin.site.hand_readings import PRESSURE_ROLES, waiting_sensor
 from viptwin.site.model import Site

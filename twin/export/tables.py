@@ -13,12 +13,13 @@ from viptwin.estimate.inputs.wiring import Wiring
 from viptwin.estimate.twin import Twin
 from viptwin.export.columns import LAYOUTS
 from viptwin.export.quality import Inspector
-from viptwin.export.records import record_rows
 from viptwin.export.report_rows import batch_rows, inspection_rows, panel_rows, type_rows
 from viptwin.export.scope import Installation, Scope
 from viptwin.export.selection import Selection
 from viptwin.ingest.rollup import rollup
 from viptwin.ingest.stores.base import Store, Table
+from viptwin.records.join import read_joined
+from viptwin.records.listing import Listing
 from viptwin.report import Report
 from viptwin.report.columns import Row, TableColumn, frame_of, schema_of
 from viptwin.site.model import Site
@@ -55,7 +56,7 @@ class Tables:
             "types": self._from_rows(name, type_rows(self.scope.site, self._report)),
             "batches": self._from_rows(name, batch_rows(self.scope.site, self._report)),
             "sensors": self._from_rows(name, self._sensors()),
-            "records": self._from_rows(name, record_rows(self.scope)),
+            "records": self._from_rows(name, _record_rows(self.scope)),
         }
         pseudonyms, schema = self.scope.pseudonyms, schema_of(self.columns(name))
         selected = [
@@ -114,3 +115,23 @@ class Tables:
             settings, unit = self._inspector.settings(sensor), units.get(sensor)
             in_units = {"unit": unit and unit.symbol, "calibrated_unit": self._inspector.calibrated_unit(sensor)}
             yield vars(settings) | row | in_units
+
+
+def _record_rows(scope: Scope) -> Iterator[dict[str, object]]:
+    """Those of the chosen panels and their sensors, and those of the whole site. Oldest first, and of all periods."""
+    joined = read_joined(scope.whole_site)
+    listing, panels = Listing(joined, ()), set(scope.panels)
+    empty = dict.fromkeys(column.name for column in LAYOUTS["records"].columns)
+    for record in joined.records:
+        item = listing.item(record.id)
+        row = empty | dict(item)
+        is_general = item.kind == "exclusion" and not (row["panel"] or row["sensor"])
+        if scope.is_whole_site or is_general or not panels.isdisjoint(item.panels):
+            day: date | None = row["date"] or row.get("start")
+            withdrawal = item.withdrawn
+            yield row | {
+                "date": day,
+                "state": "withdrawn" if withdrawal else "contradicted" if item.problem else "standing",
+                "withdrawn": withdrawal and withdrawal.time,
+                "withdrawn_by": withdrawal and withdrawal.by,
+            }

@@ -257,7 +257,7 @@ def health() -> Json:
     widgets = [
         stat("Service", "As /healthz says.", latest("healthy"), mappings=running, noValue="Silent"),
         stat("Age of the latest reading", "", latest("reading_age_s"), unit="s", red_from=86_400),
-        stat("Messages set aside", "viptwin's page gives the reasons.", latest("set_aside"), red_from=1),
+        stat("Rejected messages", "viptwin's page gives the reasons.", latest("set_aside"), red_from=1),
         stat("Alerts not yet sent", "", latest("alerts_pending"), red_from=1),
         _service("Messages received", "A flat line is silence.", "in all", {"Messages": "messages"}),
         _service("Waiting for the store", "Safe in the inbox.", "messages", {"Waiting": "inbox_pending"}),

@@ -1,1 +1,1 @@
-"""The tools that need no site: in-situ U-values and the design calculator."""
+"""The tools for studies. None of them needs a running service."""

@@ -12,6 +12,7 @@ import polars as pl
 
 from viptwin.common.errors import InputError
 from viptwin.common.progress import Progress
+from viptwin.common.times import EPOCH
 from viptwin.estimate.days import day_date
 from viptwin.estimate.forecast.assessment import Assessment
 from viptwin.estimate.twin import Twin
@@ -24,8 +25,6 @@ from viptwin.records.load import hand_readings, load_site
 from viptwin.report import Report
 from viptwin.site.model import Site
 from viptwin.site.sources import file_sources
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 ReadingsSource: TypeAlias = str | PathLike[str] | Frame
 Sources: TypeAlias = ReadingsSource | Iterable[ReadingsSource] | Mapping[str, Frame]
@@ -57,10 +56,9 @@ def analyse(
     `site` is a site file, or what `load_site` made of one. `files` are paths, or pandas or polars frames, which
     are read as files with those columns would be; a dict gives each frame a file's name.
 
-    `as_of` ignores later readings: a date includes the whole
-    of that UTC day, and a time without an offset is in the site's timezone. `history` names a CSV file to write each
-    panel's smoothed history to. The next five arguments settle what a file leaves open. `progress` is called with a
-    stage's name, how much of it is done, and its total.
+    `as_of` ignores later readings: a date includes the whole of that UTC day, and a time without an offset is in the
+    site's timezone. `history` names a CSV file to write each panel's smoothed history to. The next five arguments
+    settle what a file leaves open. `progress` is called with a stage's name, how much of it is done, and its total.
 
     Raises InputError for a mistake in the site, a file or an argument.
     """
@@ -141,4 +139,4 @@ def end_ms(as_of: date | datetime | str, timezone: str) -> int:
         as_of = datetime.combine(as_of, time.max, UTC)
     elif as_of.tzinfo is None:
         as_of = as_of.replace(tzinfo=ZoneInfo(timezone))
-    return (as_of - _EPOCH) // timedelta(milliseconds=1) + 1
+    return (as_of - EPOCH) // timedelta(milliseconds=1) + 1

@@ -18,7 +18,7 @@ FORMAT: Final = 1
 MOST_SOURCES = 200
 # The file's rates hold for a panel of this size, so that they say nothing of a building's own.
 STANDARD_SIZE_MM = (1000, 600)
-LARGEST_BYTES = 4_000_000
+_LARGEST_BYTES = 4_000_000
 _AGAIN = "Get the file again as `viptwin learn` wrote it."
 
 
@@ -130,11 +130,11 @@ class Knowledge(_Table):
 def read_knowledge(path: Path) -> Knowledge:
     try:
         with path.open("rb") as file:
-            data = file.read(LARGEST_BYTES + 1)
+            data = file.read(_LARGEST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Name a file that `viptwin learn` wrote.") from None
-    if len(data) > LARGEST_BYTES:
-        raise InputError(f"{path} is over {LARGEST_BYTES // 10**6} MB. Name a file that `viptwin learn` wrote.")
+    if len(data) > _LARGEST_BYTES:
+        raise InputError(f"{path} is over {_LARGEST_BYTES // 10**6} MB. Name a file that `viptwin learn` wrote.")
     try:
         tables = tomllib.loads(decode(data))
     except (ValueError, RecursionError) as error:

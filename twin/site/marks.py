@@ -1,4 +1,4 @@
-"""Hashes by which a site knows its own evidence in a file of knowledge, and which name nobody."""
+"""Hashes by which a site knows its own evidence in a learned file, and which name nobody."""
 
 from collections.abc import Collection, Iterable
 from hashlib import sha256

@@ -123,7 +123,7 @@ class StoreSettings(Section):
 class Backup(Section):
     folder: SitePath | None = None  # without it, see `backup_folder`
     every_hours: Positive = 24.0
-    keep: Annotated[int, Field(ge=2)] = 7  # generations
+    keep: Annotated[int, Field(ge=2)] = 7  # backups
 
 
 class Web(Section):

@@ -55,7 +55,7 @@ def _is_label(column: Column, layout: Layout, site: SiteNames) -> bool:
         return False
     if _is_named(column):
         return not column.is_numeric or is_a(words.SENSOR, heading) or None in map(_number_but_no_tag, cells)
-    is_text = len(cells) == len(layout.sample) and not column.is_aside and not is_time(first)
+    is_text = len(cells) == len(layout.sample) and not column.is_auxiliary and not is_time(first)
     return not is_a(words.NOTE, heading) and (is_text or any(map(site.find, cells)))
 
 

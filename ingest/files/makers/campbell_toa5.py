@@ -12,5 +12,5 @@ def recognise(rows: list[Row]) -> Layout | None:
     averages = {column.index: column.name.removesuffix("_Avg") for column in layout.columns if "_Avg" in column.name}
     layout = layout.with_aliases(averages)
     # The times of a maximum and of a minimum, which a spreadsheet may have turned into numbers.
-    columns = [replace(c, is_aside=c.is_aside or c.name.endswith(("_TMx", "_TMn"))) for c in layout.columns]
+    columns = [replace(c, is_auxiliary=c.is_auxiliary or c.name.endswith(("_TMx", "_TMn"))) for c in layout.columns]
     return replace(layout, columns=columns, maker="Campbell TOA5")

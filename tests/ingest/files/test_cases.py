@@ -47,10 +47,10 @@ def as_spreadsheet(text):
 
 
 def as_workbook(text):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
+    spreadsheet, saved = openpyxl.Workbook(), io.BytesIO()
     for row in rows(text):
-        book.active.append(row)
-    book.save(saved)
+        spreadsheet.active.append(row)
+    spreadsheet.save(saved)
     return saved.getvalue()
 
 

@@ -78,19 +78,21 @@ def test_the_first_sign_that_is_not_ascii_may_come_late(tmp_path, encoding):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("text", ["id;zone\nP1;№ ±→×\n", "id;zone\n" + "P1;Łódź\n" * 30, "北側\n", "# coding: cp1252\né"])
+@pytest.mark.parametrize(
+    "text", ["id;zone\nP1;№ ±→×\n", "id;zone\n" + "P1;Łódź\n" * 30, "北側\n", "# coding: cp1252\né"]
+)
 def test_text_that_looks_unnatural_keeps_its_encoding(text, encoding):
     assert decode(text.encode(encoding)) == text
 
 
 def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes on the wall"])
+    spreadsheet = openpyxl.Workbook()
+    spreadsheet.active.append(["Notes on the wall"])
     for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
+        sheet = spreadsheet.create_sheet(name)
         for row in rows:
             sheet.append(row)
-    book.save(path)
+    spreadsheet.save(path)
     return path
 
 

@@ -36,10 +36,10 @@ damage = st.lists(
 
 
 def binary_samples():
-    book, xlsx, parquet = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
-    book.active.append(["time", "q"])
-    book.active.append(["2024-01-15 10:00", 1.5])
-    book.save(xlsx)
+    spreadsheet, xlsx, parquet = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    spreadsheet.active.append(["time", "q"])
+    spreadsheet.active.append(["2024-01-15 10:00", 1.5])
+    spreadsheet.save(xlsx)
     pl.DataFrame({"time": [datetime(2024, 1, 15, tzinfo=UTC)], "q": [1.5]}).write_parquet(parquet)
     return [xlsx.getvalue(), parquet.getvalue()]
 

@@ -27,10 +27,10 @@ def test_curves_as_people_save_them(tmp_path, text, encoding):
 
 
 def test_workbook(tmp_path):
-    book = Workbook()
+    spreadsheet = Workbook()
     for row in [("pressure, kPa", "conductivity"), (0.01, 4), (5, 5.9), (101.3, 20)]:
-        book.active.append(row)
-    book.save(tmp_path / "curve.xlsx")
+        spreadsheet.active.append(row)
+    spreadsheet.save(tmp_path / "curve.xlsx")
     assert np.array(read_curve(tmp_path / "curve.xlsx")) == EXPECTED
 
 

@@ -95,10 +95,10 @@ def test_a_list_of_inspections_has_units_too(tmp_path, content):
 
 
 def test_a_workbook_with_layers(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["id", "type", "width_mm", "height_mm", "manufactured", "layers"])
-    book.active.append([1.001, "silica", 1000, 600.125, date(2019, 11, 2), "25/0.034 + 12,5 mm/0,25"])
-    book.save(tmp_path / "panels.xlsx")
+    spreadsheet = openpyxl.Workbook()
+    spreadsheet.active.append(["id", "type", "width_mm", "height_mm", "manufactured", "layers"])
+    spreadsheet.active.append([1.001, "silica", 1000, 600.125, date(2019, 11, 2), "25/0.034 + 12,5 mm/0,25"])
+    spreadsheet.save(tmp_path / "panels.xlsx")
     panels = load(tmp_path, None, "panels.xlsx")
     assert summary(panels) == [("1.001", 1000, 600.125, date(2019, 11, 2), None)]
     assert [(layer.thickness_mm, layer.conductivity) for layer in panels[0].layers] == [(25, 0.034), (12.5, 0.25)]
