@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
-from viptwin.common.jobs import Worker
+from viptwin.common.jobs import Job
 from viptwin.ingest import limits
 from viptwin.ingest.decoders.decoder import Decoded, Decoder
 from viptwin.ingest.decoders.reader import convert
@@ -39,13 +39,13 @@ class _Batch:
     ignored: int = 0
 
 
-class Forwarder(Worker):
+class Forwarder(Job):
     """`write` and `copy` take the place of the store's own write, for a caller that keeps track of what is written."""
 
     def __init__(
         self, inbox: Inbox, store: Store, sources: SourceMap, write: Write | None = None, copy: Copy | None = None
     ) -> None:
-        super().__init__("store")
+        super().__init__("store", self.step, dies_of_bugs=True)
         self._inbox, self._store, self._sources = inbox, store, sources
         self._next_sources = sources
         self.topics: dict[str, str] = {}  # by sensor, of its last reading
@@ -67,14 +67,13 @@ class Forwarder(Worker):
         if self._decoder is None:
             stored = self._store.sensors()
             self._adopt(stored)
-            self._retry_set_aside()
+            self._retry_rejected()
             self._decoder = Decoder(self._sources, stored)
         self._inbox.filled.clear()
         batch = self._batch = self._batch or self._next_batch(self._decoder)
         if batch.messages:
             self._forward(batch, self._decoder)
         self._batch = None
-        self.report(None)
         if not batch.messages and self._inbox.filled.wait(0.5):
             self.stopping.wait(LINGER_S)
 
@@ -154,8 +153,8 @@ class Forwarder(Worker):
             self._write_copy({sensor: Series(time_ms, value)}, old)
         log.info("The readings kept as %r now count for sensor %r.", old, sensor)
 
-    def _retry_set_aside(self) -> None:
-        """A payload can fare better only with another site file or release; a rejected reading, at any start."""
+    def _retry_rejected(self) -> None:
+        """A payload can fare better only with another site file or release; what the store refused, at any start."""
         sources = self._sources
         settings = (
             version("viptwin"),
@@ -166,7 +165,7 @@ class Forwarder(Worker):
         )
         fingerprint = hashlib.sha256(repr(settings).encode()).hexdigest()
         if count := self._inbox.retry("rejected" if self._inbox.recall("settings", "") == fingerprint else None):
-            log.info("Trying %d set-aside message(s) again.", count)
+            log.info("Trying %d rejected message(s) again.", count)
         self._inbox.remember("settings", fingerprint)
 
     def _warn(self, message: Message, problem: MessageProblem) -> None:
@@ -174,9 +173,9 @@ class Forwarder(Worker):
         count = self._warnings[1] + 1 if minute == self._warnings[0] else 1
         self._warnings = (minute, count)
         if count <= WARNINGS_A_MINUTE:
-            log.warning("Set aside a message on %s. %s", shown(message.topic), problem.reason)
+            log.warning("Rejected a message on %s. %s", shown(message.topic), problem.reason)
         elif count == WARNINGS_A_MINUTE + 1:
-            log.warning("More messages are being set aside. The page lists them.")
+            log.warning("More messages are being rejected. The page lists them.")
 
 
 def _decode(decoder: Decoder, message: Message) -> Decoded:

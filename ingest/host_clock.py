@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 
-from viptwin.common.jobs import PartStatus
+from viptwin.common.jobs import PATIENCE_S, Status
 from viptwin.ingest.decoders.times import AHEAD
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.message import Message, MessageProblem
@@ -43,6 +43,7 @@ class HostClock:
         self._memory: _Memory | None = None
         self._remembered_ms = 0
         self._ahead_in_a_row = 0
+        self._doubted_at = time.monotonic()
         self._has_compared = False
 
     def look(self) -> None:
@@ -55,7 +56,7 @@ class HostClock:
         if memory.seen_ms and leap_ms > LEAP_MS:
             memory = _Memory(now_ms, memory.agreed_ms, leap_ms, memory.agreed_ms, now_ms - leap_ms // 2)
             if count := self._inbox.retry("clock", memory.doubtful_after_ms):
-                log.info("The clock has leapt forward. Trying %d set-aside message(s) again.", count)
+                log.info("The clock has leapt forward. Trying %d rejected message(s) again.", count)
         memory = replace(memory, seen_ms=now_ms)
         if abs(now_ms - self._remembered_ms) > REMEMBER_EVERY_MS:
             self._inbox.remember("clock", asdict(memory))
@@ -71,6 +72,8 @@ class HostClock:
     def compare(self, message: Message, pairs: Mapping[str, list[float]], problem: MessageProblem | None) -> None:
         """Learn from a decoded message what its device makes of our clock."""
         if is_ahead(problem):
+            if self._ahead_in_a_row < DOUBT_AFTER_MESSAGES:
+                self._doubted_at = time.monotonic()
             self._ahead_in_a_row += 1
         elif pairs and (time_ms := next(iter(pairs.values()))[-2]) != message.arrived_ms:
             self._ahead_in_a_row, self._has_compared = 0, True
@@ -82,11 +85,11 @@ class HostClock:
                     self._remembered_ms = 0
                 self._memory = replace(memory, agreed_ms=message.arrived_ms)
 
-    def status(self) -> PartStatus:
+    def status(self) -> Status:
         if self._ahead_in_a_row < DOUBT_AFTER_MESSAGES:
-            return PartStatus("clock", True, None, tried=self._has_compared)
+            return Status("clock", tried=self._has_compared)
         problem = (
-            f"Every message now has a time {AHEAD}, and is set aside. "
+            f"Every message now has a time {AHEAD}, and is rejected. "
             "If this computer's clock is behind, set it, and they are stored. Otherwise set the devices' clocks."
         )
-        return PartStatus("clock", True, problem)
+        return Status("clock", problem=problem, urgent=time.monotonic() - self._doubted_at >= PATIENCE_S)

@@ -16,6 +16,7 @@ from viptwin.ingest.message import Kind, Message, MessageProblem
 
 FILE_NAME = "inbox.sqlite3"
 FORMAT_VERSION = 1
+# `set_aside` holds the rejected messages.
 SCHEMA = """
 CREATE TABLE waiting (
     id INTEGER PRIMARY KEY AUTOINCREMENT, arrived_ms INTEGER, broker TEXT, topic TEXT, payload BLOB, retained INTEGER);
@@ -38,13 +39,16 @@ TOO_LARGE = MessageProblem(
 Remembered = TypeVar("Remembered")
 
 
-class SetAside(NamedTuple):
+class RejectedMessage(NamedTuple):
     arrived_ms: int
     broker: str
     topic: str
     payload: bytes  # its first 500 bytes
     kind: Kind
     reason: str
+
+
+SetAside = RejectedMessage
 
 
 class Inbox:
@@ -55,7 +59,7 @@ class Inbox:
         self._mendings_at_batch = 0
 
     def add(self, messages: Sequence[Message], refused: Sequence[tuple[Message, MessageProblem]] = ()) -> None:
-        """Commit messages as one group. Of an oversized or refused one only the start is kept, set aside for good."""
+        """Commit messages as one group. An oversized or refused one is rejected for good, and cut short."""
         fitting = [message for message in messages if len(message.payload) <= limits.PAYLOAD_BYTES]
         oversized = [(message, TOO_LARGE) for message in messages if len(message.payload) > limits.PAYLOAD_BYTES]
         cut = [(message._replace(payload=message.payload[:4096]), why) for message, why in (*oversized, *refused)]
@@ -68,7 +72,7 @@ class Inbox:
                     [cell for message in part for cell in message],
                 )
             _count(connection, {"messages": len(messages) + len(refused)})
-            _set_aside(connection, cut)
+            _reject(connection, cut)
         self.filled.set()
 
     def oldest(self) -> tuple[int, list[Message]]:
@@ -91,10 +95,10 @@ class Inbox:
             if self._mendings_at_batch == self.database.mendings:  # in a mended file, the numbers may be others'
                 connection.execute("DELETE FROM waiting WHERE id <= ?", (last,))
             _count(connection, counts)
-            _set_aside(connection, problems)
+            _reject(connection, problems)
 
     def retry(self, kind: Kind | None = None, arrived_after_ms: int = -1) -> int:
-        """Put set-aside messages back in line, with their old arrival times. Returns how many."""
+        """Put rejected messages back in line, with their old arrival times. Returns how many."""
         chosen = (
             "FROM set_aside WHERE kind NOT IN ('size', 'forbidden') AND kind = coalesce(?, kind) AND arrived_ms > ?"
         )
@@ -109,16 +113,18 @@ class Inbox:
         # Messages leave from the front only, so the ends give the count without a scan.
         return self.database.number("SELECT (SELECT max(id) FROM waiting) - (SELECT min(id) FROM waiting) + 1")
 
-    def set_aside_count(self) -> int:
+    def rejected_count(self) -> int:
         return self.database.number("SELECT count(*) FROM set_aside")
 
-    def set_aside(self, limit: int = 100) -> list[SetAside]:
+    def rejected(self, limit: int = 100) -> list[RejectedMessage]:
         """The newest first."""
         columns = "arrived_ms, broker, topic, coalesce(substr(payload, 1, 500), x''), kind, reason"
         return [
-            SetAside(*row)
+            RejectedMessage(*row)
             for row in self.database.rows(f"SELECT {columns} FROM set_aside ORDER BY id DESC LIMIT ?", limit)
         ]
+
+    set_aside, set_aside_count = rejected, rejected_count
 
     def counters(self) -> dict[str, int]:
         """Totals since the inbox was made: messages, readings, ignored, dropped and set_aside_<kind>."""
@@ -152,10 +158,10 @@ def _count(connection: sqlite3.Connection, counts: Mapping[str, int]) -> None:
     )
 
 
-def _set_aside(connection: sqlite3.Connection, problems: Sequence[tuple[Message, MessageProblem]]) -> None:
+def _reject(connection: sqlite3.Connection, problems: Sequence[tuple[Message, MessageProblem]]) -> None:
     if not problems:
         return
-    least_cost = -(-limits.SET_ASIDE_BYTES // limits.SET_ASIDE_MESSAGES)  # so one budget holds both limits
+    least_cost = -(-limits.REJECTED_BYTES // limits.REJECTED_MESSAGES)  # so one budget holds both limits
     connection.executemany(
         f"INSERT INTO set_aside (cost, kind, reason, {MESSAGE}) VALUES (?,?,?,?,?,?,?,?)",
         [
@@ -164,7 +170,7 @@ def _set_aside(connection: sqlite3.Connection, problems: Sequence[tuple[Message,
         ],
     )
     _count(connection, Counter(f"set_aside_{problem.kind}" for _, problem in problems))
-    if connection.execute("SELECT total(cost) FROM set_aside").fetchone()[0] > limits.SET_ASIDE_BYTES:
+    if connection.execute("SELECT total(cost) FROM set_aside").fetchone()[0] > limits.REJECTED_BYTES:
         # Fill nine tenths of the budget again, with an equal share for each topic and its newest messages first.
         # One runaway device then pushes out only its own.
         dropped = connection.execute(
@@ -175,6 +181,6 @@ def _set_aside(connection: sqlite3.Connection, problems: Sequence[tuple[Message,
                         SELECT id, cost, sum(cost) OVER (PARTITION BY topic ORDER BY id DESC) AS share FROM set_aside))
                 WHERE filled > ?)
             """,
-            (0.9 * limits.SET_ASIDE_BYTES,),
+            (0.9 * limits.REJECTED_BYTES,),
         )
         _count(connection, {"dropped": dropped.rowcount})

@@ -1,4 +1,4 @@
-"""Limits on live data, far above what real sites bring. Past one, a message is set aside and counted."""
+"""Limits on live data, far above what real sites bring. Past one, a message is rejected and counted."""
 
 MIB = 1024 * 1024
 
@@ -10,8 +10,8 @@ UNKNOWN_SENSORS = 25_000
 # A topic may keep up this rate for ever, and exceed it by a burst as long as a broker's backlog.
 MESSAGES_A_SECOND = 100
 BURST_MESSAGES = 1_000_000
-SET_ASIDE_BYTES = 256 * MIB
-SET_ASIDE_MESSAGES = 100_000
+REJECTED_BYTES = 256 * MIB
+REJECTED_MESSAGES = SET_ASIDE_MESSAGES = 100_000
 # While the disk refuses writes, up to this much waits in memory, since nobody resends a message of QoS 0.
 HELD_BYTES = 64 * MIB
 MESSAGE_OVERHEAD_BYTES = 300

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from viptwin.common.errors import UnavailableError
-from viptwin.common.jobs import PartStatus, Worker
+from viptwin.common.jobs import Job, Status
 from viptwin.ingest.decoders.sources import SourceMap
 from viptwin.ingest.forwarder import Copy, Forwarder, Write
 from viptwin.ingest.inbox import Inbox
@@ -14,9 +14,8 @@ from viptwin.ingest.mqtt.embedded.server import EmbeddedBroker
 from viptwin.ingest.mqtt.receiver import Receiver
 from viptwin.ingest.stores.base import Store
 
-__all__ = ["PartStatus", "Pipeline"]
-
 DRAIN_S = 10.0
+STOP_S = 5.0  # for a part that waits for a stalled server
 
 
 class Pipeline:
@@ -32,7 +31,7 @@ class Pipeline:
         copy: Copy | None = None,
         embedded: EmbeddedBroker | None = None,
     ) -> None:
-        self.sources, self._inbox = sources, inbox
+        self.sources, self.inbox, self.embedded = sources, inbox, embedded
         self._receivers: dict[str, Receiver | EmbeddedBroker] = {}  # by the broker's name
         if embedded:
             embedded.follow(sources.filters(""))
@@ -40,24 +39,24 @@ class Pipeline:
         for broker in brokers:
             self._receivers[broker.name] = Receiver(broker, sources.site_id, sources.filters(broker.name), inbox)
         self._forwarder = Forwarder(inbox, store, sources, write, copy)
-        self._workers: list[Worker] = [*self._receivers.values(), self._forwarder]
+        self._jobs: list[Job] = [*self._receivers.values(), self._forwarder]
         self.topics = self._forwarder.topics
 
     def start(self) -> None:
-        for worker in self._workers:
-            worker.start()
+        for job in self._jobs:
+            job.start()
 
     def stop(self) -> None:
         """The store is given a moment to catch up, so that a last backup has it all. The rest waits in the inbox."""
         for receiver in self._receivers.values():
             receiver.stopping.set()
         for receiver in self._receivers.values():
-            receiver.stop()
+            receiver.stop(STOP_S)
         deadline = time.monotonic() + DRAIN_S
         with suppress(UnavailableError):
-            while self._inbox.pending() and not self._forwarder.status().problem and time.monotonic() < deadline:
+            while self.inbox.pending() and not self._forwarder.status().problem and time.monotonic() < deadline:
                 time.sleep(0.02)
-        self._forwarder.stop()
+        self._forwarder.stop(STOP_S)
 
     def follow(self, sources: SourceMap) -> None:
         """Go on with other sources. No connection is ended, so no message is lost."""
@@ -71,9 +70,9 @@ class Pipeline:
         deadline = time.monotonic() + timeout_s
         return all(each.subscribed.wait(max(deadline - time.monotonic(), 0)) for each in self._receivers.values())
 
-    def status(self) -> list[PartStatus]:
+    def status(self) -> list[Status]:
         """Of "broker", each "broker NAME", "store" and "clock"."""
-        return [*(worker.status() for worker in self._workers), self._forwarder.clock.status()]
+        return [*(job.status() for job in self._jobs), self._forwarder.clock.status()]
 
     @property
     def last_arrival_ms(self) -> int | None:

@@ -1,125 +1,72 @@
 """The process that holds one broker's connection. It stores nothing itself, and ends with the service that started it.
 
-It and a `Receiver` exchange pickles on its standard output and input, which only those two hold.
+Its standard input is a `multiprocessing` connection, over which it calls the methods of a `Receiver`.
 """
 
 import logging
 import os
-import pickle
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from queue import SimpleQueue
-from typing import BinaryIO, NamedTuple, cast
+from collections.abc import Sequence
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple, cast
 
-from viptwin.common.jobs import PartStatus
 from viptwin.ingest.message import Message
-from viptwin.ingest.mqtt.broker import Broker
 from viptwin.ingest.mqtt.subscriber import Remembered, Subscriber
 
-TELL_EVERY_S = 10.0  # even if nothing has changed, or the service would take it for stuck
+REPORT_EVERY_S = 0.1
 
 
 class Orders(NamedTuple):
-    """All else that the service sends is an answer."""
+    """The service's answer to each report."""
 
-    broker: Broker
-    site_id: str
     filters: Sequence[str]
-    is_to_stop: bool = False
+    is_to_stop: bool
 
 
-class ServiceLink:
-    """Stands for the service's inbox. Each call returns once the service has done it, or raises what that raised."""
+class _Service(logging.Handler):
+    """The subscriber's inbox and log. Each call returns once the service has done it, or raises what that raised."""
 
-    def __init__(self, heard: BinaryIO, said: BinaryIO) -> None:
-        self._heard, self._said = heard, said
-        self._answers: SimpleQueue[object] = SimpleQueue()
-        self._lock = threading.Lock()
+    def __init__(self, connection: Connection) -> None:
+        super().__init__()
+        self._connection, self._one_call = connection, threading.Lock()
 
-    def next_orders(self) -> Orders:
-        """One thread must keep calling this, since it also passes on the answers."""
-        with _ending_with_the_service():
-            while not isinstance(heard := pickle.load(self._heard), Orders):
-                self._answers.put(heard)
-        return heard
-
-    def add(self, messages: Sequence[Message]) -> None:
-        self._ask("add", list(map(tuple, messages)))  # plain tuples pickle much faster
-
-    def recall(self, name: str, default: Remembered) -> Remembered:
-        return cast(Remembered, self._ask("recall", name, default))
-
-    def remember(self, name: str, value: object) -> None:
-        self._ask("remember", name, value)
-
-    def log(self, name: str, level: int, text: str) -> None:
-        self._ask("log", name, level, text)
-
-    def tell(self, status: PartStatus, is_subscribed: bool) -> None:
-        self._ask("tell", status, is_subscribed)
-
-    def _ask(self, *request: object) -> object:
-        with self._lock, _ending_with_the_service():
-            pickle.dump(request, self._said)
-            self._said.flush()
-            answer = self._answers.get()
+    def call(self, *request: object) -> Any:
+        with self._one_call:
+            try:
+                self._connection.send(request)
+                answer = self._connection.recv()
+            except (OSError, EOFError):
+                os._exit(0)  # What the service did not commit was not acknowledged, and comes again.
         if isinstance(answer, Exception):
             raise answer
         return answer
 
+    def add(self, messages: Sequence[Message]) -> None:
+        self.call("add", list(map(tuple, messages)))  # plain tuples pickle much faster
 
-@contextmanager
-def _ending_with_the_service() -> Iterator[None]:
-    try:
-        yield
-    except (OSError, EOFError, pickle.UnpicklingError):
-        os._exit(0)  # What the service did not commit was not acknowledged, and comes again.
+    def recall(self, name: str, default: Remembered) -> Remembered:
+        return cast(Remembered, self.call("recall", name, default))
 
-
-class _TellingSubscriber(Subscriber):
-    def __init__(self, orders: Orders, service: ServiceLink) -> None:
-        super().__init__(orders.broker, orders.site_id, orders.filters, service)
-        self._service = service
-        self._told: tuple[PartStatus, bool] | None = None
-        self._told_at = time.monotonic()
-
-    def after_step(self) -> None:
-        news = self.status(), self.subscribed.is_set()
-        if news != self._told or time.monotonic() - self._told_at > TELL_EVERY_S:
-            self._service.tell(*news)
-            self._told, self._told_at = news, time.monotonic()
-
-    def finish(self) -> None:
-        try:
-            super().finish()
-        finally:
-            os._exit(0)
-
-
-class _ToService(logging.Handler):
-    def __init__(self, service: ServiceLink) -> None:
-        super().__init__()
-        self._service = service
+    def remember(self, name: str, value: object) -> None:
+        self.call("remember", name, value)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._service.log(record.name, record.levelno, self.format(record))
+        self.call("log", record.name, record.levelno, self.format(record))
 
 
 def main() -> None:
     # A supervisor may signal all of a service's processes at once. This one still has messages to hand over.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    service = ServiceLink(sys.stdin.buffer, sys.stdout.buffer)
-    logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[_ToService(service)])
-    orders = service.next_orders()
-    subscriber = _TellingSubscriber(orders, service)
+    service = _Service(Connection(sys.stdin.fileno()))
+    logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[service])
+    broker, site_id, filters = service.call("begin")
+    subscriber = Subscriber(broker, site_id, filters, service)
     subscriber.start()
-    while True:
+    while not (orders := service.call("report", subscriber.status(), subscriber.subscribed.is_set())).is_to_stop:
         subscriber.follow(orders.filters)
-        if orders.is_to_stop:
-            subscriber.stopping.set()
-        orders = service.next_orders()
+        time.sleep(REPORT_EVERY_S)
+    subscriber.stop()

@@ -15,7 +15,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from viptwin.common.errors import UnavailableError
-from viptwin.common.jobs import PartStatus, Worker
+from viptwin.common.jobs import Job, Postponed, Status
 from viptwin.ingest import limits
 from viptwin.ingest.message import Message
 from viptwin.ingest.mqtt.broker import MQTT_5, WINDOW, Broker, connect, hang_up, wait
@@ -33,7 +33,7 @@ STEADY_S = 30.0
 Remembered = TypeVar("Remembered")
 
 
-class Keeper(Protocol):
+class InboxLike(Protocol):
     """What it needs of an `Inbox`."""
 
     def add(self, messages: Sequence[Message]) -> None: ...
@@ -41,11 +41,11 @@ class Keeper(Protocol):
     def remember(self, name: str, value: object) -> None: ...
 
 
-class Subscriber(Worker):
+class Subscriber(Job):
     """paho's own thread can end unnoticed, so this one drives paho's network loop itself."""
 
-    def __init__(self, broker: Broker, site_id: str, filters: Sequence[str], inbox: Keeper) -> None:
-        super().__init__(broker.part_name)
+    def __init__(self, broker: Broker, site_id: str, filters: Sequence[str], inbox: InboxLike) -> None:
+        super().__init__(broker.part_name, self._step, dies_of_bugs=True)
         self.subscribed = threading.Event()
         self._broker, self._filters, self._inbox = broker, list(filters), inbox
         self._wanted = self._filters
@@ -66,7 +66,7 @@ class Subscriber(Worker):
         self._may_ask_for_drops = not (urlsplit(broker.url).hostname or "").endswith(AWS_HOSTS)
         self._drops_request: int | None = None  # while it is unanswered
 
-    def status(self) -> PartStatus:
+    def status(self) -> Status:
         status = super().status()
         if self._quick_losses < RIVAL_AFTER_LOSSES:
             return status._replace(tried=status.tried and self._has_been_steady)
@@ -101,7 +101,7 @@ class Subscriber(Worker):
         for filters in _requests(sorted(set(earlier) - set(self._filters))):
             client.unsubscribe(filters)
 
-    def step(self) -> None:
+    def _step(self) -> str | None:
         self._resubscribe()
         if self._held_bytes >= limits.HELD_BYTES:
             self._commit()
@@ -117,14 +117,15 @@ class Subscriber(Worker):
             self._quick_losses, self._has_been_steady = 0, True
         if not connected:
             raise self._lost()
-        if not self._requests:
-            if not self.subscribed.is_set():
-                self._ask_for_drops(client)
-                self.subscribed.set()
-                self._inbox.remember(self._memory, self._filters)
-            self.report(self._rival if self._quick_losses >= RIVAL_AFTER_LOSSES else self._refusal)
-            if time.monotonic() - self._heard_at > IDLE_S:
-                self._end_backlog()
+        if self._requests:  # the broker has yet to answer
+            raise Postponed
+        if not self.subscribed.is_set():
+            self._ask_for_drops(client)
+            self.subscribed.set()
+            self._inbox.remember(self._memory, self._filters)
+        if time.monotonic() - self._heard_at > IDLE_S:
+            self._end_backlog()
+        return self._rival if self._quick_losses >= RIVAL_AFTER_LOSSES else self._refusal
 
     def _lost(self) -> UnavailableError:
         self._quick_losses += 1

@@ -54,7 +54,7 @@ def test_a_reading_that_influxdb_rejects_blocks_no_other_and_is_tried_again(tmp_
     settings = InfluxSettings(influxdb.url, bucket)
     with running(tmp_path, influx=settings) as live:
         deliver(live, payloads, arrived_ms=now)
-        [kept] = live.inbox.set_aside()
+        [kept] = live.inbox.rejected()
         assert (kept.payload.decode(), kept.kind) == (payloads[17], "rejected") and "retention" in kept.reason
         assert len(stored(live.store)["q"]) == live.inbox.counters()["readings"] == 39
         [warning] = live.store.warnings()
@@ -62,7 +62,7 @@ def test_a_reading_that_influxdb_rejects_blocks_no_other_and_is_tried_again(tmp_
     run(warning.partition("Run: ")[2])
     with running(tmp_path, influx=settings) as live:
         wait_for(lambda: len(stored(live.store)["q"]) == 40)
-        assert (live.inbox.set_aside(), live.store.warnings()) == ([], [])
+        assert (live.inbox.rejected(), live.store.warnings()) == ([], [])
 
 
 def test_a_write_that_is_put_off_is_tried_again(tmp_path, monkeypatch):
@@ -102,7 +102,7 @@ def test_readings_of_an_unmapped_device_count_once_it_is_mapped(tmp_path):
     assert written == [["t"]]
 
 
-def test_set_aside_payloads_are_tried_again_when_the_site_file_changes(tmp_path, caplog):
+def test_rejected_payloads_are_tried_again_when_the_site_file_changes(tmp_path, caplog):
     def sources(time_path):
         return SourceMap("hall", sources=[Source("q", "wall", "flux", time_path=time_path)])
 
@@ -113,7 +113,7 @@ def test_set_aside_payloads_are_tried_again_when_the_site_file_changes(tmp_path,
     assert "nothing at 'typo'" in caplog.text
     with running(tmp_path, sources=sources("at")) as live:
         wait_for(lambda: stored(live.store) == expected(1))
-        assert live.inbox.set_aside() == []
+        assert live.inbox.rejected() == []
 
 
 def test_a_message_that_breaks_the_decoder_blocks_no_other(tmp_path, monkeypatch):
@@ -122,10 +122,10 @@ def test_a_message_that_breaks_the_decoder_blocks_no_other(tmp_path, monkeypatch
     with running(tmp_path) as live:
         deliver(live, ["!", *numbered(0, 2)])
         assert stored(live.store) == expected(2)
-        assert "ZeroDivisionError" in live.inbox.set_aside()[0].reason
+        assert "ZeroDivisionError" in live.inbox.rejected()[0].reason
 
 
-def test_a_topic_past_its_rate_is_set_aside_and_counted_without_flooding_the_log(tmp_path, monkeypatch, caplog):
+def test_a_topic_past_its_rate_is_rejected_and_counted_without_flooding_the_log(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(limits, "BURST_MESSAGES", 10)
     with running(tmp_path) as live:
         deliver(live, numbered(0, 500))

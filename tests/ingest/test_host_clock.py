@@ -30,4 +30,4 @@ def test_a_leap_excuses_only_what_it_can_explain(tmp_path, monkeypatch, leap_day
             forwarder.step()
             forwarder.clock.look()
         assert stored(store).get("ahead") == ([(T0 + 3 * DAY_MS, 1)] if is_stored else None)
-        assert inbox.set_aside_count() == (not is_stored)
+        assert inbox.rejected_count() == (not is_stored)

@@ -30,21 +30,21 @@ def test_a_batch_is_bounded_in_bytes_and_an_oversized_payload_is_cut_and_counted
     with Inbox(tmp_path) as inbox:
         inbox.add(messages(1, "huge", limits.PAYLOAD_BYTES) + messages(3, size=5 * limits.MIB))
         assert (len(inbox.oldest()[1]), inbox.pending(), inbox.retry()) == (2, 3, 0)
-        assert [(kept.topic, kept.kind) for kept in inbox.set_aside()] == [("huge", "size")]
+        assert [(kept.topic, kept.kind) for kept in inbox.rejected()] == [("huge", "size")]
         assert inbox.counters() == {"messages": 4, "set_aside_size": 1}
 
 
 @pytest.mark.parametrize("size", [0, 20_000])
 def test_a_runaway_device_neither_fills_the_disk_nor_pushes_out_another(tmp_path, monkeypatch, size):
-    monkeypatch.setattr(limits, "SET_ASIDE_BYTES", limits.MIB)
-    monkeypatch.setattr(limits, "SET_ASIDE_MESSAGES", 100)
+    monkeypatch.setattr(limits, "REJECTED_BYTES", limits.MIB)
+    monkeypatch.setattr(limits, "REJECTED_MESSAGES", 100)
     with Inbox(tmp_path) as inbox:
         for batch in [messages(3, "quiet"), *[messages(20, "runaway", size)] * 30]:
             inbox.finish(0, [(message, MessageProblem("broken", "why")) for message in batch], {})
-        kept = inbox.set_aside(1000)
+        kept = inbox.rejected(1000)
         assert [each.topic for each in kept].count("quiet") == 3
         assert kept[0].payload.startswith(b"19")
-        assert inbox.set_aside_count() == len(kept) == 603 - inbox.counters()["dropped"] <= 100
+        assert inbox.rejected_count() == len(kept) == 603 - inbox.counters()["dropped"] <= 100
     assert inbox.path.stat().st_size < 2 * limits.MIB
 
 

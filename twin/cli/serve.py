@@ -11,9 +11,8 @@ import click
 
 from viptwin.cli.options import PATH
 from viptwin.service import broker
-from viptwin.service.runner import Service
+from viptwin.service.runner import Service, start_once_there_is_room
 from viptwin.service.site_watch import SiteWatch
-from viptwin.service.starting import start_once_there_is_room
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,6 @@ from viptwin.common.times import moment
 from viptwin.derived import tables
 from viptwin.estimate.days import midnight_ms
 from viptwin.export.selection import Selection
-from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.pipeline import Pipeline
 from viptwin.ingest.readings import DAY_MS, Series, Values, merge
 from viptwin.records.join import Joined
@@ -45,16 +44,15 @@ class ServiceBackend(Backend):
     def __init__(
         self,
         archive: Archive,
-        inbox: Inbox,
         dispatcher: Dispatcher,
         schedule: UpdateSchedule,
         pipeline: Pipeline,
         health: Callable[[], Health],
         site_file: Callable[[], SiteFile],
     ) -> None:
-        self._archive, self._inbox, self._dispatcher, self._schedule = archive, inbox, dispatcher, schedule
+        self._archive, self._inbox, self._dispatcher, self._schedule = archive, pipeline.inbox, dispatcher, schedule
         self._pipeline, self._health, self._site_file = pipeline, health, site_file
-        self._set_aside = SetAsideList(inbox)
+        self._rejected = SetAsideList(self._inbox)
         self._awaited: tuple[Joined | None, float] = None, 0.0
         self.records = PreviewingEditor(archive, schedule)
 
@@ -142,13 +140,13 @@ class ServiceBackend(Backend):
         return [UnknownSensor(sensor, moment(spans[sensor][1]), topic=self.last_topic(sensor)) for sensor in unknown]
 
     def set_aside(self, limit: int) -> tuple[int, Sequence[SetAsideMessage]]:
-        return self._inbox.set_aside_count(), [as_shown(message) for message in self._inbox.set_aside(limit)]
+        return self._inbox.rejected_count(), [as_shown(message) for message in self._inbox.rejected(limit)]
 
     def set_aside_groups(self) -> Sequence[SetAsideGroup]:
-        return self._set_aside.groups()
+        return self._rejected.groups()
 
     def clear_set_aside(self, group: str | None, until: datetime) -> None:
-        self._set_aside.clear(group, until)
+        self._rejected.clear(group, until)
 
     def dataset(self, selection: Selection, go_on: Callable[[], None]) -> Dataset:
         from viptwin.export.package import zip_dataset
@@ -156,7 +154,7 @@ class ServiceBackend(Backend):
         def is_ready() -> bool:
             go_on()
             self._schedule.hurry()
-            if not (is_current := self._is_current()) and (problem := self._schedule.job.part().problem):
+            if not (is_current := self._is_current()) and (problem := self._schedule.job.status().problem):
                 raise UnavailableError(f"The twin has not taken in the latest entries. {problem}")
             return is_current
 

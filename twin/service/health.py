@@ -1,143 +1,117 @@
-"""The service's jobs: running each at its interval whatever the clock does, and whether each is doing its work."""
+"""How the service fares, as told to /healthz, to people by alerts, and to Grafana by the store's health table."""
 
-import logging
-import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, datetime
 
-from apscheduler.executors.pool import ThreadPoolExecutor
-from apscheduler.schedulers.background import BackgroundScheduler
-from apscheduler.triggers.base import BaseTrigger
+import polars as pl
 
-from viptwin.common.errors import InputError, UnavailableError
-from viptwin.web.backend import ServiceCheck
+from viptwin.alerts.dispatcher import Dispatcher
+from viptwin.common.errors import UnavailableError
+from viptwin.common.jobs import Status
+from viptwin.common.times import moment
+from viptwin.derived import tables
+from viptwin.ingest.pipeline import Pipeline
+from viptwin.ingest.readings import DAY_MS
+from viptwin.service import broker
+from viptwin.service.backups.rotation import ScheduledBackups
+from viptwin.service.storage.archive import Archive
+from viptwin.service.updating.schedule import UpdateSchedule
+from viptwin.web.backend import Health, ServiceCheck
 
-# An outage that is being retried is a warning for this long, and then fails /healthz.
-PATIENCE_S = 300.0
-SLACK = timedelta(seconds=1)
-
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class PartState:
-    name: str
-    alive: bool  # false if it has ended or hangs, which only a restart mends
-    problem: str | None = None  # why it is retrying
-    patience_s: float | None = None  # in place of PATIENCE_S
-    tried: bool = True  # false until it has first worked or failed
+HEALTH_DAYS = 400  # for which the health table is kept
 
 
-class Postponed(Exception):
-    """Ends a job's turn with no verdict on its health, as when the service is shutting down."""
-
-
-class Job:
-    """Scheduled work that survives its errors, and remembers when it last showed life."""
-
+class HealthWatch:
     def __init__(
         self,
-        name: str,
-        work: Callable[[], object],
-        every_s: float,
-        hangs_after_s: float,
-        patience_s: float | None = None,
+        parts: Callable[[], list[Status]],
+        archive: Archive,
+        pipeline: Pipeline,
+        schedule: UpdateSchedule,
+        dispatcher: Dispatcher,
+        backups: ScheduledBackups | None,
+        store_risks: list[str],
     ) -> None:
-        self.name, self.every_s, self.hangs_after_s = name, every_s, hangs_after_s
-        self._patience_s = patience_s
-        self._tried = False
-        self._work = work
-        self._problem: str | None = None
-        self._last_beat = time.monotonic()
+        self._parts, self._archive, self._pipeline, self._schedule = parts, archive, pipeline, schedule
+        self._dispatcher, self._backups, self._store_risks = dispatcher, backups, store_risks
+        self._gauges: dict[str, float] = {}
+        self._counters: dict[str, int] = {}
 
-    def run(self) -> None:
-        self.beat()
-        try:
-            self._work()
-        except Postponed:
-            return
-        except (InputError, UnavailableError) as error:
-            self._note(str(error), traceback=False)
-        except BaseException as error:  # polars raises a panic as a BaseException
-            self._note(f"An internal error, which the log shows in full: {error!r}", traceback=True)
-        else:
-            if self._problem:
-                log.info("%s: working again.", self.name)
-            self._problem = None
-        self._tried = True
-        self.beat()
+    def health(self) -> Health:
+        checks = list(map(_check, self._parts()))
+        checks += [
+            ServiceCheck(
+                f"alerts to {delivery.destination}", not delivery.last_error, delivery.last_error or "", vital=False
+            )
+            for delivery in self._dispatcher.deliveries()
+        ]
+        if (snapshot := self._schedule.snapshot) and (trouble := snapshot.joined.trouble):
+            checks.append(ServiceCheck("records", False, trouble, vital=False))
+        arrival_ms, embedded = self._pipeline.last_arrival_ms, self._pipeline.embedded
+        return Health(
+            checks,
+            last_arrival=moment(arrival_ms) if arrival_ms else None,
+            last_update=self._schedule.last_update,
+            busy=self._schedule.busy,
+            counters=self._counters,
+            gauges=self._gauges,
+            risks=[
+                *self._store_risks,
+                *(broker.risks(self._archive.site, embedded.certificate) if embedded else []),
+                *(self._backups.risks if self._backups else []),
+            ],
+        )
 
-    def beat(self) -> None:
-        self._last_beat = time.monotonic()
+    def raise_alerts(self) -> None:
+        """Of several parts that fail for one cause, the first is alerted. It never waits for the network."""
+        causes: set[str] = set()
+        for part in self._parts():
+            check = _check(part)
+            if check.ok and part.tried:
+                self._dispatcher.notice(part.name, None)
+            elif not check.ok and check.vital and part.problem not in causes:
+                self._dispatcher.notice(part.name, check.detail)
+                if part.problem:
+                    causes.add(part.problem)
+        self._dispatcher.watch_silence()
+        self._count()
 
-    def part(self) -> PartState:
-        quiet_s = time.monotonic() - self._last_beat
-        if quiet_s > self.hangs_after_s:
-            return PartState(self.name, False, f"It has not run for {quiet_s:.0f} s.")
-        return PartState(self.name, True, self._problem, self._patience_s, self._tried)
+    def record(self) -> None:
+        self._count()
+        now, snapshot = datetime.now(UTC), self._schedule.snapshot
+        as_of = snapshot.report.as_of if snapshot else None
+        row = self._gauges | {
+            "site": self._archive.site.site.id,
+            "at": now,
+            "healthy": float(all(check.ok or not check.vital for check in self.health().checks)),
+            "messages": self._counters.get("messages", 0),
+            "reading_age_s": (now - as_of).total_seconds() if as_of else None,
+        }
+        with suppress(UnavailableError):  # the twin tells of a store that is down
+            self._archive.store.write_table(tables.HEALTH, pl.DataFrame([row], tables.HEALTH.schema))
 
-    def _note(self, problem: str, traceback: bool) -> None:
-        if problem != self._problem:
-            log.error("%s: %s", self.name, problem, exc_info=traceback)
-        self._problem = problem
+    def prune(self) -> None:
+        with suppress(UnavailableError):
+            self._archive.store.delete_table(tables.HEALTH, end_ms=int(time.time() * 1000) - HEALTH_DAYS * DAY_MS)
 
-
-class Troubles:
-    """Remembers since when each part has been in trouble."""
-
-    def __init__(self) -> None:
-        self._since: dict[str, float] = {}
-        self._lock = threading.Lock()
-
-    def check(self, part: PartState) -> ServiceCheck:
-        with self._lock:
-            if part.alive and not part.problem:
-                self._since.pop(part.name, None)
-                return ServiceCheck(part.name, ok=True)
-            lasted_s = time.monotonic() - self._since.setdefault(part.name, time.monotonic())
-        vital = not part.alive or lasted_s >= (PATIENCE_S if part.patience_s is None else part.patience_s)
-        return ServiceCheck(part.name, ok=False, detail=part.problem or "It has stopped.", vital=vital)
-
-
-class _FromNow(BaseTrigger):  # type: ignore[misc]
-    """APScheduler's own interval lists every run that a step forward has missed: millions for a year."""
-
-    def __init__(self, job: Job) -> None:
-        self._job = job
-
-    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
-        return now + timedelta(seconds=self._job.every_s)
+    def _count(self) -> None:
+        inbox, embedded = self._pipeline.inbox, self._pipeline.embedded
+        with suppress(UnavailableError):  # other parts tell of a damaged inbox
+            self._counters = inbox.counters() | ({"broker_refusals": embedded.refusals} if embedded else {})
+            self._gauges = {
+                "inbox_pending": inbox.pending(),
+                "set_aside": inbox.rejected_count(),
+                "alerts_pending": sum(delivery.pending for delivery in self._dispatcher.deliveries()),
+                "update_seconds": self._schedule.last_duration_s,
+            }
+            if self._backups and self._backups.latest:
+                self._gauges["last_backup_timestamp_seconds"] = self._backups.latest.timestamp()
 
 
-class Scheduler:
-    def __init__(self) -> None:
-        self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-        self._stopping = threading.Event()
-        self._keeper = threading.Thread(target=self._keep_time, name="schedule", daemon=True)
-        # It warns at each turn that a long update makes it skip.
-        logging.getLogger("apscheduler").setLevel(logging.ERROR)
-
-    def start(self) -> None:
-        self._scheduler.start()
-        self._keeper.start()
-
-    def add(self, job: Job) -> None:
-        # A job keeps to one thread, for malloc gives each thread a pool of its own and keeps it at its largest.
-        self._scheduler.add_executor(ThreadPoolExecutor(1), job.name)
-        self._scheduler.add_job(job.run, _FromNow(job), next_run_time=datetime.now(UTC), executor=job.name)
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self._keeper.join()
-        if self._scheduler.running:
-            self._scheduler.shutdown()
-
-    def _keep_time(self) -> None:
-        """After a step back, APScheduler would wait for the clock to catch up."""
-        while not self._stopping.wait(1):
-            for job in self._scheduler.get_jobs():
-                now = datetime.now(UTC)
-                if job.next_run_time > job.trigger.get_next_fire_time(None, now) + SLACK:
-                    job.modify(next_run_time=now)
+def _check(part: Status) -> ServiceCheck:
+    if part.alive and not part.problem:
+        return ServiceCheck(part.name, ok=True)
+    detail = part.problem or "It has stopped."
+    return ServiceCheck(part.name, ok=False, detail=detail, vital=part.urgent or not part.alive)

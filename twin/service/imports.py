@@ -143,14 +143,14 @@ class Imports:
                     break
                 counts.update({sensor: len(series.value) for sensor, series in batch.items()})
             else:
-                if counts == {claimed.sensor: claimed.readings for claimed in self._provenance.of([record.id])}:
+                if counts == {own.sensor: own.readings for own in self._provenance.of([record.id])}:
                     return record.id
         return None
 
     def _without_earlier_rounds(self, path: Path, readings: Readings) -> Readings:
         """A reader exports all that it holds. A round stays its first import's, and goes when that is withdrawn.
 
-        A file that lacks or changes a row of that round corrects it, and keeps its own claim to the other rows.
+        A file that lacks or changes a row of that round corrects it, and the other rows belong to both imports.
         """
         known = (self._options.sensors[name].unit for name in readings if name in self._options.sensors)
         if self._replaces or any(unit is None or unit.quantity != "pressure" for unit in known):

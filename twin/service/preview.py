@@ -82,7 +82,7 @@ def _imports_of(reading: HandPressure, trial: Trial, records: Mapping[str, Journ
 
 def _came_before(record: JournalRecord) -> str:
     how = f"imported from {record.entry.file}" if isinstance(record.entry, ImportEntry) else "entered"
-    then = f", and set aside{_by(record.withdrawn)}" if record.withdrawn else ""
+    then = f", and withdrawn{_by(record.withdrawn)}" if record.withdrawn else ""
     return f"It was already {how}{_by(record.entry)} on {record.entered:%Y-%m-%d}{then}."
 
 

@@ -1,4 +1,4 @@
-"""The site file of a running service: reloading it, and leaving word of what runs for `viptwin check`."""
+"""The site file of a running service: reloading it, and noting what runs for `viptwin check`."""
 
 import logging
 import time
@@ -12,6 +12,7 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from viptwin.common.errors import InputError
+from viptwin.common.files import write_whole
 from viptwin.site.load import files_of, load_site_file
 from viptwin.site.model import Site
 from viptwin.site.services import Mqtt, OtherBroker
@@ -46,7 +47,7 @@ class SiteWatch:
         self._seen_at, self._is_demanded = time.monotonic(), False
         self.site = self._on_disk = load_site_file(path)
         self.state = SiteFile(str(self._path), datetime.now(UTC))
-        self._told: SiteFile | None = None
+        self._written: SiteFile | None = None
 
     def demand(self) -> None:
         """Reload at the next look. A signal handler may call this."""
@@ -59,7 +60,7 @@ class SiteWatch:
         elif self._is_demanded or (stamps != self._loaded and time.monotonic() - self._seen_at >= SETTLE_S):
             self._is_demanded = False
             self._reload(stamps)
-        self.leave_word()
+        self.write_state()
 
     def _stamps(self) -> list[Stamp]:
         return [_stamp(path) for path in self._files]
@@ -82,21 +83,20 @@ class SiteWatch:
                 log.warning("%s", _restart_note(needs_restart))
         self._loaded = stamps
 
-    def leave_word(self) -> None:
+    def write_state(self) -> None:
         """The caller holds the serve lock."""
         state, path = self.state, self.site.data_dir / FILE_NAME
-        if self._told is state and path.exists():
+        if self._written is state and path.exists():
             return
-        word = Serving(
+        serving = Serving(
             path=str(self._path),
             fingerprint=_fingerprint(self._on_disk),
             problem=state.problem,
             needs_restart=list(state.needs_restart),
         )
-        with suppress(OSError):  # the disk's trouble has a watch of its own
-            path.with_suffix(".new").write_text(word.model_dump_json(), encoding="utf-8")
-            path.with_suffix(".new").replace(path)
-            self._told = state
+        with suppress(OSError):  # the disk has a guard of its own
+            write_whole(path, serving.model_dump_json())
+            self._written = state
 
 
 def _stamp(path: Path) -> Stamp:
@@ -148,20 +148,20 @@ def running_difference(site: Site, path: Path) -> str | None:
     fingerprint, deadline = _fingerprint(site), time.monotonic() + RELOAD_WAIT_S
     while True:
         try:
-            word = Serving.model_validate_json((site.data_dir / FILE_NAME).read_bytes())
+            serving = Serving.model_validate_json((site.data_dir / FILE_NAME).read_bytes())
         except (OSError, ValidationError):
             return None  # such as a restore, which holds the same lock
         is_fresh = any(
             time.time() - stamp[3] / 1e9 < RELOAD_WAIT_S / 2 for stamp in map(_stamp, files_of(path)) if stamp
         )
-        if (word.fingerprint == fingerprint and not word.problem and not is_fresh) or time.monotonic() > deadline:
+        if (serving.fingerprint == fingerprint and not serving.problem and not is_fresh) or time.monotonic() > deadline:
             break
         time.sleep(0.1)
-    is_same_file = not Path(word.path).exists() or path.samefile(word.path)  # a container has its own paths
+    is_same_file = not Path(serving.path).exists() or path.samefile(serving.path)  # a container has its own paths
     if not is_same_file:
-        return f"The service runs another file, {word.path}. Check that one, or start the service with this."
-    if word.problem:
-        return f"The service has refused its file, and runs the last good site. {word.problem}"
-    if word.fingerprint != fingerprint:
-        return f"The service runs other settings, from {word.path}. Send it SIGHUP, or start it with this file."
-    return _restart_note(word.needs_restart) if word.needs_restart else None
+        return f"The service runs another file, {serving.path}. Check that one, or start the service with this."
+    if serving.problem:
+        return f"The service has refused its file, and runs the last good site. {serving.problem}"
+    if serving.fingerprint != fingerprint:
+        return f"The service runs other settings, from {serving.path}. Send it SIGHUP, or start it with this file."
+    return _restart_note(serving.needs_restart) if serving.needs_restart else None

@@ -69,7 +69,7 @@ class Access:
     def _look(self) -> None:
         if time.monotonic() - self._looked_at < FRESH_S:
             return
-        with suppress(UnavailableError):  # the data folder's watch tells of it, and the known logins go on
+        with suppress(UnavailableError):  # the data folder's guard tells of it, and the known logins go on
             if (revision := self._devices.revision()) != self._revision:
                 self._logins = {login.id: login for login in self._devices.logins()}
                 self._names, self._revision = {login.name for login in self._logins.values()}, revision

@@ -16,7 +16,7 @@ from pathlib import Path
 from paho.mqtt.matcher import MQTTMatcher
 
 from viptwin.common.errors import UnavailableError
-from viptwin.common.jobs import PartStatus, Worker
+from viptwin.common.jobs import Job, Status
 from viptwin.ingest import limits
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.mqtt.devices import Devices
@@ -51,11 +51,11 @@ class Network:
     key_file: Path | None = None
 
 
-class EmbeddedBroker(Worker):
-    """It holds its ports from its creation, and answers from `start`. The worker's thread commits; another talks."""
+class EmbeddedBroker(Job):
+    """It holds its ports from its creation, and answers from `start`. The job's thread commits; another talks."""
 
     def __init__(self, inbox: Inbox, host: str, port: int, network: Network | None = None) -> None:
-        super().__init__("broker")
+        super().__init__("broker", self._commit, dies_of_bugs=True)
         self.subscribed = threading.Event()
         self.refusals = 0
         self.devices: Devices | None = None
@@ -114,12 +114,8 @@ class EmbeddedBroker(Worker):
         super().start()
         self.subscribed.set()
 
-    def status(self) -> PartStatus:
-        return super().status() if self._talking.is_alive() else PartStatus(self.name, False, "It is not running.")
-
-    def step(self) -> None:
-        self._group.commit(wait_s=0.25)
-        self.report(None)
+    def status(self) -> Status:
+        return super().status() if self._talking.is_alive() else Status(self.name, False, "It is not running.")
 
     def finish(self) -> None:
         self._group.close()
@@ -138,6 +134,9 @@ class EmbeddedBroker(Worker):
         """After `stop`, or in place of `start`."""
         if not self._talking.is_alive():
             self._opened.close()
+
+    def _commit(self) -> None:
+        self._group.commit(wait_s=0.25)
 
     def _is_wanted(self, topic: str) -> bool:
         return any(self._filters.iter_match(topic))  # type: ignore[no-untyped-call]

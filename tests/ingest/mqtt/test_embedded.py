@@ -231,11 +231,11 @@ def test_a_device_publishes_only_to_its_own_topics(guarded):
     for client, topic in allowed + refused:
         send(client, topic, retain=True)
     guarded.client("b", will=OWN + "a").socket().shutdown(socket.SHUT_RDWR)
-    wait_for(lambda: guarded.inbox.set_aside_count() == len(refused) + 1)
+    wait_for(lambda: guarded.inbox.rejected_count() == len(refused) + 1)
     assert a.acknowledged == ["Success"] * 2 + ["Not authorized"] * 5
     assert guarded.inbox.retry() == 0
     assert [topic for topic, _ in guarded.kept()] == [topic for _, topic in allowed]
-    assert guarded.inbox.set_aside(1)[0].reason == "Device b published to the topic of device a."
+    assert guarded.inbox.rejected(1)[0].reason == "Device b published to the topic of device a."
 
 
 def test_a_device_reads_nothing_and_takes_no_session_and_a_screen_reads_only_true_alerts(guarded):
@@ -327,7 +327,7 @@ def test_sizes_are_limited(local, monkeypatch):
     for size in (1_000_000, 10_001, 10_000):
         send(client, OWN + "a", b"1" * size)
     assert local.kept() == [(OWN + "a", b"1" * 10_000)]
-    assert [message.kind for message in local.inbox.set_aside()] == ["size"] * 2
+    assert [message.kind for message in local.inbox.rejected()] == ["size"] * 2
 
 
 @settings(max_examples=300, deadline=None)

@@ -22,7 +22,7 @@ def test_readings_pass_through_mosquitto_into_influxdb(tmp_path, mosquitto, infl
         mosquitto.publish(TOPIC, ["{broken", *numbered(0, 500)])
         wait_for(lambda: live.has_taken(501))
         assert stored(live.store) == expected(500)
-        assert [(kept.payload, kept.kind) for kept in live.inbox.set_aside()] == [(b"{broken", "broken")]
+        assert [(kept.payload, kept.kind) for kept in live.inbox.rejected()] == [(b"{broken", "broken")]
         assert live.inbox.counters() == {"messages": 501, "readings": 500, "set_aside_broken": 1}
         assert all(part.alive and not part.problem for part in live.pipeline.status())
         assert live.pipeline.last_arrival_ms == pytest.approx(time.time() * 1000, abs=120_000)

@@ -10,6 +10,7 @@ import sys
 import time
 from pathlib import Path
 
+from viptwin.common import jobs
 from viptwin.ingest.mqtt import listener, subscriber
 
 offset_file, hurry = Path(sys.argv.pop(1)), float(sys.argv.pop(1))
@@ -17,15 +18,14 @@ true_time_ns = time.time_ns
 time.time_ns = lambda: true_time_ns() + round(float(offset_file.read_text()) * 1e9)
 time.time = lambda: time.time_ns() / 1e9
 subscriber.STEADY_S /= hurry
+jobs.retry_pauses.__defaults__ = tuple(pause_s / hurry for pause_s in jobs.retry_pauses.__defaults__)
 if not sys.argv[1:]:
     sys.exit(listener.main())
 
 import viptwin.cli.serve  # noqa: E402
 from viptwin.alerts import channels, dispatcher  # noqa: E402
 from viptwin.ingest.mqtt import receiver  # noqa: E402
-from viptwin.service import health, runner, starting  # noqa: E402
-from viptwin.service.backups import timing  # noqa: E402
-from viptwin.service.storage import data_files  # noqa: E402
+from viptwin.service import guards  # noqa: E402
 from viptwin.service.updating import schedule  # noqa: E402
 
 receiver.COMMAND = [sys.executable, __file__, str(offset_file), str(hurry)]
@@ -43,23 +43,17 @@ class Shifted(datetime.datetime, metaclass=StandsForDatetime):
 
 
 for name, module in list(sys.modules.items()):
-    is_timed = name.startswith(("apscheduler", "viptwin.service", "viptwin.alerts"))
+    is_timed = name.startswith(("viptwin.service", "viptwin.alerts"))
     if is_timed and getattr(module, "datetime", None) is datetime.datetime:
         module.datetime = Shifted
 
-for module, name in [
-    (channels, "OVERDUE_S"),
-    (data_files, "SHORTEST_REST_S"),
-    (data_files, "REST_FACTOR"),
-    (timing, "RETRY_S"),
-    (runner, "DISK_PATIENCE_S"),
-    (starting, "RETRY_S"),
-    (schedule, "REST_FACTOR"),
-    (schedule, "RETRY_S"),
-]:
-    setattr(module, name, getattr(module, name) / hurry)
+channels.OVERDUE_S /= hurry
 dispatcher.START_GRACE /= hurry**3
-make_job = health.Job.__init__
-health.Job.__init__ = lambda job, name, work, every_s, **rest: make_job(job, name, work, every_s / hurry, **rest)
+guards.DISK_PATIENCE_S /= hurry
+guards.SHORTEST_REST_S /= hurry
+guards.REST_FACTOR /= hurry
+schedule.REST_FACTOR /= hurry
+make_job = jobs.Job.__init__
+jobs.Job.__init__ = lambda job, name, work, every_s=0, **rest: make_job(job, name, work, every_s / hurry, **rest)
 
 viptwin.cli.main()

@@ -29,7 +29,7 @@ def test_what_was_acknowledged_outlasts_a_kill_and_a_full_disk(tmp_path, monkeyp
     login = json.loads(viptwin("device", "add", "site.toml", "logger-1", "--json").stdout)
     numbers, acknowledged = itertools.count(), set()
 
-    def send_and(service, strike):
+    def send_and(service, fault):
         """With a new client each time, so that nothing is sent again."""
         service.start()
         wait_for(lambda: service.get("/healthz")[0])
@@ -48,7 +48,7 @@ def test_what_was_acknowledged_outlasts_a_kill_and_a_full_disk(tmp_path, monkeyp
 
         enough = len(acknowledged) + 500
         send_until(lambda: len(acknowledged) >= enough)
-        strike(send_until)
+        fault(send_until)
         while not client.loop():
             pass
 
@@ -72,14 +72,14 @@ def test_what_was_acknowledged_outlasts_a_kill_and_a_full_disk(tmp_path, monkeyp
 
 def test_the_verdict_names_what_is_unsafe(tmp_path):
     network = f'host = "0.0.0.0"\nport = {free_port()}\n'
-    assert not broker.verdict(site_with(tmp_path, network)).risks
-    assert not broker.verdict(site_with(tmp_path, f"port = {free_port()}")).risks
-    assert "can be read" in broker.verdict(site_with(tmp_path, f"{network}plain_port = {free_port()}")).risks[0]
+    assert not broker.check_embedded(site_with(tmp_path, network)).risks
+    assert not broker.check_embedded(site_with(tmp_path, f"port = {free_port()}")).risks
+    assert "can be read" in broker.check_embedded(site_with(tmp_path, f"{network}plain_port = {free_port()}")).risks[0]
 
     def ending_in(days):
         issued = trustme.CA().issue_cert("localhost", not_after=datetime.now(UTC) + timedelta(days))
         issued.private_key_and_cert_chain_pem.write_to_path(tmp_path / "broker.pem")
-        return broker.verdict(site_with(tmp_path, f'{network}cert_file = "broker.pem"'))
+        return broker.check_embedded(site_with(tmp_path, f'{network}cert_file = "broker.pem"'))
 
     assert [len(ending_in(days).risks) for days in (60, 5)] == [0, 1]
     with pytest.raises(InputError, match="Renew `cert_file`"):

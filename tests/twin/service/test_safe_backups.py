@@ -19,7 +19,7 @@ from viptwin.common.database import Database, DatabaseLayout
 from viptwin.common.progress import unwatched
 from viptwin.service.backups.backup_file import BackupFile
 from viptwin.service.backups.restore import restore
-from viptwin.service.backups.rotation import generations
+from viptwin.service.backups.rotation import backups_in
 from viptwin.service.current import current_report
 from viptwin.service.storage import data_files
 from viptwin.service.storage.archive import Archive
@@ -190,7 +190,7 @@ def test_a_killed_backup_or_restore_leaves_nothing_for_long(wall, influxdb, buck
         assert current_report(archive).as_of
 
 
-def test_the_service_keeps_generations_and_alerts_when_one_fails_or_would_hold_less(wall):
+def test_the_service_rotates_backups_and_alerts_when_one_fails_or_would_hold_less(wall):
     wall.configure('[backup]\nfolder = "disk/backups"\nkeep = 2\n')
     folder = wall.site.backup.folder
     wall.load(range(-100, 0))
@@ -198,7 +198,7 @@ def test_the_service_keeps_generations_and_alerts_when_one_fails_or_would_hold_l
 
     def days():
         """On which day of the test each was taken, and whether it is kept."""
-        return [((each.made - began).days, each.is_kept) for each in generations(wall.site, folder)]
+        return [((each.made - began).days, each.is_kept) for each in backups_in(wall.site, folder)]
 
     with wall.serving() as service:
         wall.wait_until_told("No backup could be taken")
@@ -215,12 +215,12 @@ def test_the_service_keeps_generations_and_alerts_when_one_fails_or_would_hold_l
         service.start()
         wall.wait_until_told("a backup still holds")
         service.stop()
-        (kept,) = (each.path for each in generations(wall.site, folder) if each.is_kept)
+        (kept,) = (each.path for each in backups_in(wall.site, folder) if each.is_kept)
         restore(wall.site, kept, unwatched)
         service.start()
         wait_for(lambda: days() == [(2, False), (2, False)])
         service.wait_until_sound()
-    with BackupFile(generations(wall.site, folder)[-1].path) as latest:
+    with BackupFile(backups_in(wall.site, folder)[-1].path) as latest:
         assert latest.manifest.readings == 200
     assert (folder / "mine.zip").exists()
     assert "2 generations" in viptwin("check", wall.path).stdout

@@ -14,7 +14,7 @@ from viptwin.demo.layout import PUNCTURED
 from viptwin.demo.loggers import SimulatedLogger, payloads
 from viptwin.derived import tables
 from viptwin.estimate.twin import Twin
-from viptwin.service import health, runner
+from viptwin.service import runner
 from viptwin.service.runner import Service
 from viptwin.service.updating import schedule
 
@@ -22,7 +22,6 @@ from viptwin.service.updating import schedule
 @pytest.fixture
 def service(site_file, monkeypatch):
     monkeypatch.setattr(schedule, "REST_FACTOR", 0)
-    monkeypatch.setattr(schedule, "RETRY_S", 0)
     with Service(load_site(site_file)) as running:
         wait_for(lambda: running.schedule.snapshot and running.pipeline.wait_subscribed(0))
         yield running
@@ -49,7 +48,7 @@ def test_a_month_at_once_bad_clocks_and_broken_payloads_leave_the_orderly_report
     wait_for(lambda: get(service, "/api/report").json() == analysed())
 
     intake = json.dumps(get(service, "/api/intake").json())
-    assert service.inbox.set_aside_count() == 3
+    assert service.inbox.rejected_count() == 3
     assert all(text in intake for text in ('"spare"', "2099", "1970", "JSON"))
     assert failing(service) == (200, [])
     assert wait_for(lambda: service.archive.store.read_table(tables.HEALTH)["healthy"].to_list())[0] == 1
@@ -84,8 +83,7 @@ def test_healthz_fails_when_the_subscriber_has_silently_stopped(service, monkeyp
 
 
 def test_healthz_fails_when_the_scheduler_has_silently_stopped(service):
-    service.scheduler.stop()
-    next(job for job in service.jobs if job.name == "scheduler").hangs_after_s = 0.5
+    next(job for job in service.jobs if job.name == "scheduler").stop()
     wait_for(lambda: failing(service) == (503, ["scheduler"]))
 
 
@@ -94,7 +92,7 @@ def test_a_failing_update_is_a_warning_then_a_failure_and_is_retried(service, mo
         broken.setattr(Twin, "assess", lambda *_: 1 / 0)
         service.archive.write(days(0))
         wait_for(lambda: failing(service) == (200, ["twin"]))
-        broken.setattr(health, "PATIENCE_S", 0)
+        broken.setattr(service.schedule.job, "patience_s", 0)
         assert failing(service) == (503, ["twin"])
     wait_for(lambda: failing(service) == (200, []) and service.schedule.snapshot.report.as_of)
 

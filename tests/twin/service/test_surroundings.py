@@ -10,7 +10,7 @@ from tests.twin.service.wall import HURRY
 from viptwin.ingest.inbox import Inbox
 
 
-def test_messages_set_aside_by_a_clock_that_is_behind_are_stored_once_it_is_right(wall):
+def test_messages_rejected_by_a_clock_that_is_behind_are_stored_once_it_is_right(wall):
     wall.clock.set(days=-3)
     with wall.serving() as service:
         service.wait_until_sound()
@@ -23,14 +23,14 @@ def test_messages_set_aside_by_a_clock_that_is_behind_are_stored_once_it_is_righ
         wall.clock.set(days=-3)
         wall.publish(range(-23, 1))
         service.start()
-        wait_for(lambda: wall.inbox(Inbox.set_aside_count) == 25)
+        wait_for(lambda: wall.inbox(Inbox.rejected_count) == 25)
         service.stop()
         wall.clock.set(days=0)
         service.start()
         wall.wait_for_report(service, 0)
         service.wait_until_sound()
     assert wall.stored_hours() == list(range(-47, 1))
-    assert wall.inbox(Inbox.set_aside_count) == 1
+    assert wall.inbox(Inbox.rejected_count) == 1
 
 
 def test_the_service_outlasts_steps_of_the_clock_and_returns_from_the_future(wall):

@@ -16,7 +16,7 @@ from viptwin import InputError, dataset, load_site
 from viptwin.common.progress import unwatched
 from viptwin.ingest.mqtt.devices import Devices
 from viptwin.service.backups.restore import restore_into
-from viptwin.service.backups.rotation import backup_folder, generations
+from viptwin.service.backups.rotation import backup_folder, backups_in
 from viptwin.service.backups.site_files import LEFT_OUT, without_secrets
 from viptwin.service.backups.take import back_up
 from viptwin.service.checks import check_backups
@@ -43,7 +43,7 @@ def test_readings_go_through_a_service_that_is_killed_and_come_back_from_its_own
     sent = [(1_700_000_000_000 + 600_000 * step, 20 + step / 1000) for step in range(90)]
 
     def latest_holds(count):
-        found = generations(site, home / "backups")
+        found = backups_in(site, home / "backups")
         return found and f"Saved and verified {count} readings in {found[-1].path}" in service.log
 
     with Running("serve", home / "site.toml", port=site.web.port, program=clock.program(10)) as service:
@@ -57,7 +57,7 @@ def test_readings_go_through_a_service_that_is_killed_and_come_back_from_its_own
             elif service.stop(how):
                 service.start()
     assert "same disk" in " ".join(check_backups(site).risks)
-    first, latest = generations(site, home / "backups")  # the early ones gave way
+    first, latest = backups_in(site, home / "backups")  # the early ones gave way
     assert first.number == 1
     backup = shutil.move(latest.path, tmp_path)
     shutil.rmtree(home)

@@ -20,7 +20,7 @@ from viptwin.service.backups.take import drafted
 from viptwin.service.imports import PartlyRejectedError, load
 from viptwin.service.storage import data_files
 from viptwin.service.storage.archive import Archive
-from viptwin.service.storage.inventory import Mark, lacks_rows
+from viptwin.service.storage.data_files import Mark, lacks_rows
 from viptwin.service.storage.locks import lock
 from viptwin.service.storage.loss_check import holds, when
 from viptwin.service.updating.update import Updater

@@ -14,7 +14,6 @@ from operator import getitem
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import tomli_w
 import tomlkit
 from pydantic import BaseModel
 
@@ -38,7 +37,7 @@ FOLDERS = (("store", "data_dir"), ("backup", "folder"))  # which the site writes
 OUTSIDE_FILES = "files"
 
 
-def may_hold_secret(address: str) -> bool:
+def _may_hold_secret(address: str) -> bool:
     return bool(_LOGIN.search(address)) or not (_VARIABLE.search(address) or _WITHOUT_TOKEN.fullmatch(address))
 
 
@@ -46,7 +45,7 @@ def without_secrets(text: str) -> tuple[str, list[str]]:
     """The text, and the places of the alert addresses that it has lost. Those in comments are blanked too."""
     document, left_out = tomlkit.parse(text), []
     for key, addresses in _address_lists(document.get("alerts", {})):
-        found = [index for index, address in enumerate(addresses) if may_hold_secret(address)]
+        found = [index for index, address in enumerate(addresses) if _may_hold_secret(address)]
         left_out += [f"{key} entry {index + 1} ({_scheme(addresses[index])})" for index in found]
         for index in reversed(found):
             del addresses[index]
@@ -68,7 +67,7 @@ def _scheme(address: str) -> str:
 def _blank_comment(line: str) -> str:
     def blank(url: re.Match[str]) -> str:
         is_server = re.match("(http|mqtt)s?:", url[0]) and not re.search(r"\b(urls|buildings)\s*=", line)
-        is_secret = _LOGIN.search(url[0]) if is_server else may_hold_secret(url[0])
+        is_secret = _LOGIN.search(url[0]) if is_server else _may_hold_secret(url[0])
         return f"{_scheme(url[0])}://{LEFT_OUT}" if is_secret else url[0]
 
     code = re.match(r"""(?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*""", line)
@@ -153,7 +152,7 @@ def _from_settings(settings: bytes) -> bytes:
     """They have the panel list's panels and the learned files' contents, and all their paths are absolute."""
     tables = json.loads(settings, object_hook=lambda table: {k: v for k, v in table.items() if v is not None})
     tables["site"].pop("panel_list", None)
-    return tomli_w.dumps(tables).encode()
+    return tomlkit.dumps(tables).encode()
 
 
 def _own_storage(document: Any) -> Iterator[str]:

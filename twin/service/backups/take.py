@@ -1,7 +1,6 @@
 """Taking a backup. It is read back in full before it gets its name, and never replaces one that holds more."""
 
 import io
-import os
 import sqlite3
 import zipfile
 from collections.abc import Iterator
@@ -12,7 +11,7 @@ from typing import NamedTuple
 
 from viptwin.common.database import Database, disk_errors, sqlite_errors
 from viptwin.common.errors import DamagedError, InputError, UnavailableError
-from viptwin.common.files import scratch
+from viptwin.common.files import put_in_place, scratch
 from viptwin.common.progress import Progress, unwatched
 from viptwin.ingest.frames import long_frame
 from viptwin.service.backups.backup_file import MANIFEST, SETTINGS, SITE_FILE, BackupFile, Manifest
@@ -54,7 +53,7 @@ def back_up(archive: Archive, out: Path, progress: Progress) -> Saved:
                 kept = out.with_stem(f"{out.stem}-{made:%Y%m%dT%H%M%S.%fZ}-kept")
                 out.rename(kept)
                 flaws.append(f"The earlier backup has more of {' and '.join(titles)}, and is kept as {kept}.")
-        put_in_place(draft, out)
+        put_in_place(draft.path, out)
         return Saved(draft.manifest, flaws)
 
 
@@ -71,29 +70,16 @@ def drafted(archive: Archive, site_copy: SiteCopy | None, folder: Path, progress
     with disk_errors(folder), scratch(folder, SCRATCH_PREFIX) as work:
         path = work / "backup.zip"
         archive.keeper()
-        with path.open("wb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as backup:
-                _write(archive, site_copy, backup, work, progress)
-                if _has_keys(backup, site_copy):
-                    with suppress(OSError):  # not every file system has permissions
-                        path.chmod(0o600)
-            file.flush()
-            os.fsync(file.fileno())
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as backup:
+            _write(archive, site_copy, backup, work, progress)
+            if _has_keys(backup, site_copy):
+                with suppress(OSError):  # not every file system has permissions
+                    path.chmod(0o600)
         archive.verify()  # the store may have been lost while it was read
         with BackupFile(path) as draft:
             if not draft.is_whole(progress):
                 raise UnavailableError(f"A backup in {folder} did not read back as it was written. Check that disk.")
             yield draft
-
-
-def put_in_place(draft: BackupFile, out: Path) -> None:
-    draft.path.replace(out)
-    with suppress(OSError):  # not every file system can sync a folder
-        folder = os.open(out.absolute().parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
 
 
 def _has_keys(backup: zipfile.ZipFile, site_copy: SiteCopy | None) -> bool:

@@ -19,7 +19,7 @@ from viptwin.records.editor import Editor
 from viptwin.records.join import Joined
 from viptwin.service.storage import data_files
 from viptwin.service.storage.change_log import LAST_DAY, ChangeLog
-from viptwin.service.storage.inventory import SHARING_FIX, Inventory
+from viptwin.service.storage.data_files import SHARING_FIX, Inventory
 from viptwin.service.storage.locks import lock
 from viptwin.service.storage.loss_check import LossCheck
 from viptwin.site.model import Site
@@ -96,7 +96,7 @@ class Archive:
         return sorted(names)
 
     def require_whole_folder(self) -> None:
-        with suppress(UnavailableError):  # the disk's trouble has a watch of its own
+        with suppress(UnavailableError):  # the disk has a guard of its own
             self.inventory.update()
         if damage := data_files.unaccepted_damage(self.site.data_dir):
             raise DamagedError(damage)

@@ -1,4 +1,4 @@
-"""The twin's bookkeeping: which days have changed, and the checkpoints to replay them from.
+"""Which days have changed, and the checkpoints that the twin replays them from.
 
 It can be thrown away. A new change log has a new token, and everything is then rebuilt from the raw readings.
 Days are counted from 1970, and a period includes both its ends.
@@ -134,7 +134,7 @@ class ChangeLog:
         corrected: Collection[Correction] = (),
         shrunk: Iterable[str] = (),
     ) -> None:
-        """Strike off changes that the rollups now hold, and note the times that those cover.
+        """Drop the changes that the rollups now hold, and note the times that those cover.
 
         Each of `corrected` has come or gone. Of a sensor in `shrunk`, `spans_ms` gives the whole span.
         """

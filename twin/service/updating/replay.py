@@ -104,7 +104,7 @@ def roll_up(
     progress: Progress,
 ) -> None:
     """Write the rollups of the changed days anew. Those days include the ones of `corrected`."""
-    # Only the journal takes readings away: by a hand reading that has gone, or by an import that is set aside.
+    # Only the journal takes readings away: by withdrawing a hand reading or an import.
     present = store.corrections() if corrected else set()
     shrunk = periods_of(one for one in corrected if one.adds != (one in present))
     for (first, last), sensors in _by_period(shrunk).items():

@@ -5,7 +5,7 @@ import time
 from datetime import UTC, datetime
 
 from viptwin.alerts.dispatcher import Dispatcher
-from viptwin.service.health import Job, PartState, Postponed
+from viptwin.common.jobs import Job, Postponed, Status
 from viptwin.service.storage.archive import Archive
 from viptwin.service.storage.locks import lock
 from viptwin.service.updating.replay import horizon_day
@@ -15,7 +15,6 @@ from viptwin.service.updating.update import Snapshot, Updater
 REST_FACTOR = 9
 # With no new reading, an update only checks that the store is still there and still ours.
 LONGEST_REST_S = 60.0
-RETRY_S = 3.0
 
 
 class UpdateSchedule:
@@ -30,13 +29,12 @@ class UpdateSchedule:
         self._archive, self._dispatcher, self._rebuild = archive, dispatcher, rebuild
         self._updater = Updater(archive, self._announce)
         self._started = self._rest_until = self._due_at = time.monotonic()
-        self._abandoned = False
         self._horizon = horizon_day()
 
-    def fit_part(self) -> PartState:
+    def fit_status(self) -> Status:
         """Only new readings can mend a fit that has failed, so there is nothing to wait for."""
         report = self.snapshot.report if self.snapshot else None
-        return PartState("fit", True, report.fit_problem if report else None, patience_s=0, tried=report is not None)
+        return Status("fit", problem=report.fit_problem if report else None, urgent=True, tried=report is not None)
 
     def hurry(self) -> None:
         self._rest_until = time.monotonic()
@@ -44,10 +42,6 @@ class UpdateSchedule:
     def demand(self) -> None:
         """Update at the next turn, though no reading is new."""
         self._due_at = time.monotonic()
-
-    def abandon(self) -> None:
-        """End the update under way at its next step. The next start goes on from a checkpoint."""
-        self._abandoned = True
 
     def _update_if_due(self) -> None:
         if self._horizon != (horizon := horizon_day()):
@@ -62,13 +56,10 @@ class UpdateSchedule:
             if not had:
                 self.busy = "Waiting for an import to end"
                 raise Postponed
+            self.demand()  # until one has gone through
             try:
                 self.is_under_way = True
                 self._updater.update(self._progress, self._rebuild)
-            except Exception:
-                time.sleep(0 if self._abandoned else RETRY_S)
-                self._due_at = started
-                raise
             finally:
                 self.busy, self.is_under_way = None, False
         self._rebuild = False
@@ -79,7 +70,7 @@ class UpdateSchedule:
         self._due_at = ended + LONGEST_REST_S
 
     def _progress(self, stage: str, done: int, total: int) -> None:
-        if self._abandoned:
+        if self.job.stopping.is_set():  # the next start goes on from a checkpoint
             raise Postponed
         self.job.beat()
         if self.snapshot is None or time.monotonic() - self._started > 2:
