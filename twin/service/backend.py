@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date
 
 import polars as pl
 
@@ -25,16 +25,8 @@ from viptwin.service.storage.archive import Archive
 from viptwin.service.updating.schedule import UpdateSchedule
 from viptwin.service.updating.update import Snapshot
 from viptwin.site.model import Site
-from viptwin.web.backend import (
-    Backend,
-    Dataset,
-    Health,
-    SetAsideGroup,
-    SetAsideMessage,
-    SiteFile,
-    UnknownSensor,
-)
-from viptwin.web.rejected import SetAsideList, as_shown
+from viptwin.web.backend import Backend, Dataset, Health, SiteFile, UnknownSensor
+from viptwin.web.rejected import RejectedMessages
 
 REPORT_WAIT_S = 5.0
 INBOX_WAIT_S = 2.0  # a busy site's inbox may never be empty
@@ -52,7 +44,7 @@ class ServiceBackend(Backend):
     ) -> None:
         self._archive, self._inbox, self._dispatcher, self._schedule = archive, pipeline.inbox, dispatcher, schedule
         self._pipeline, self._health, self._site_file = pipeline, health, site_file
-        self._rejected = SetAsideList(self._inbox)
+        self.rejected = RejectedMessages(self._inbox)
         self._awaited: tuple[Joined | None, float] = None, 0.0
         self.records = PreviewingEditor(archive, schedule)
 
@@ -138,15 +130,6 @@ class ServiceBackend(Backend):
         spans = self.spans()
         unknown = self._pipeline.sources.unknown(sorted(spans))
         return [UnknownSensor(sensor, moment(spans[sensor][1]), topic=self.last_topic(sensor)) for sensor in unknown]
-
-    def set_aside(self, limit: int) -> tuple[int, Sequence[SetAsideMessage]]:
-        return self._inbox.rejected_count(), [as_shown(message) for message in self._inbox.rejected(limit)]
-
-    def set_aside_groups(self) -> Sequence[SetAsideGroup]:
-        return self._rejected.groups()
-
-    def clear_set_aside(self, group: str | None, until: datetime) -> None:
-        self._rejected.clear(group, until)
 
     def dataset(self, selection: Selection, go_on: Callable[[], None]) -> Dataset:
         from viptwin.export.package import zip_dataset

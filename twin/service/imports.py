@@ -19,11 +19,10 @@ from viptwin.ingest.files.options import ReadOptions
 from viptwin.ingest.readings import DAY_MS, Readings, part
 from viptwin.ingest.rollup import rollup
 from viptwin.ingest.stores.base import RejectedError, Rejection
+from viptwin.records.editor import stays_withdrawn
 from viptwin.records.entry_files import InspectionList
-from viptwin.records.kinds import ImportEntry, JournalRecord
+from viptwin.records.kinds import EntryError, ImportEntry, JournalRecord
 from viptwin.records.provenance import among_same
-from viptwin.records.schemas import EntryError
-from viptwin.records.withdrawals import stays_withdrawn
 from viptwin.service.storage.archive import Archive
 from viptwin.service.storage.locks import is_serving, lock
 from viptwin.service.updating.replay import changed_rollups
@@ -143,7 +142,7 @@ class Imports:
                     break
                 counts.update({sensor: len(series.value) for sensor, series in batch.items()})
             else:
-                if counts == {own.sensor: own.readings for own in self._provenance.of([record.id])}:
+                if counts == {span.sensor: span.readings for span in self._provenance.of([record.id])}:
                     return record.id
         return None
 

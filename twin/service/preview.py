@@ -3,13 +3,12 @@
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 
-from viptwin.records.editor import Trial
-from viptwin.records.entry_files import understand
+from viptwin.records.editor import RecordIndex, Trial
+from viptwin.records.entry_files import UnderstoodFile, understand
 from viptwin.records.join import Joined, standing
 from viptwin.records.kinds import Enterable, ImportEntry, JournalRecord, PressureEntry, Signed
+from viptwin.records.listing import RecordItem
 from viptwin.records.pressures import HandPressure
-from viptwin.records.schemas import AlertChange, Preview, ReadingFate, RecordItem, UnderstoodFile, VerdictChange
-from viptwin.records.withdrawals import Said
 from viptwin.report import Alert, PanelReport, Report
 from viptwin.service.current import report_on
 from viptwin.service.storage.archive import Archive
@@ -17,7 +16,7 @@ from viptwin.service.updating.replay import SiteTwin
 from viptwin.service.updating.schedule import UpdateSchedule
 from viptwin.site.model import Site
 from viptwin.site.sensors import Files
-from viptwin.web.backend import RecordEditor
+from viptwin.web.backend import AlertChange, Preview, ReadingFate, RecordEditor, VerdictChange
 
 # An instrument also sees the water vapour in the core, which the estimate of dry air leaves out.
 MOST_VAPOUR_MBAR = 25
@@ -53,7 +52,7 @@ def _fates(before: Report, after: Report, trial: Trial, changed: set[str | None]
     unsettled = [alert for alert in after.alerts if alert.kind == "sensor" or alert.confidence == "undecided"]
     records = {record.id: record for record in trial.after.records}
     earlier = {record.id for record in trial.before.records}
-    on_record = Said(record for record in standing(trial.after.records) if record.id in earlier)
+    on_record = RecordIndex(record for record in standing(trial.after.records) if record.id in earlier)
     for place, id in enumerate(trial.ids):
         record, entry = records[id], records[id].entry
         if isinstance(entry, PressureEntry) and record.withdrawn:
@@ -136,7 +135,7 @@ class PreviewingEditor(RecordEditor):
     def preview(self, entries: Sequence[Enterable], withdraw: Sequence[str], reinstate: Sequence[str]) -> Preview:
         trial = self._editor.trial(entries, withdraw, reinstate)
         before, after = trial.before, trial.after
-        facts = [(joined.site, joined.hand_readings, joined.set_aside) for joined in (before, after)]
+        facts = [(joined.site, joined.hand_readings, joined.withdrawn_imports) for joined in (before, after)]
         if facts[0] == facts[1] and after.hand_readings.keys().isdisjoint(trial.ids):
             return Preview(verdicts=[], alerts=[], readings=[])
         with self._one_preview:

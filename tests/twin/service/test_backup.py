@@ -62,7 +62,7 @@ def test_sqlite_restored_into_influxdb_gives_the_same_report_and_all_else(backup
         (both,) = archive.store.read(CONFLICT, losers=True)
         assert [series.value.tolist() for series in both.values()] == [[1.5, 2.5]]
         assert inbox.oldest()[1] == [WAITING]
-        assert dispatcher.records()[0].note == "ordered a new one"
+        assert dispatcher.records()[0].acknowledgements[-1].note == "ordered a new one"
         again = shutil.copy(backup, site_file.parent)  # only a backup with every reading may replace it
         saved = back_up(archive, Path(again), unwatched)
         assert (saved.manifest.readings, saved.flaws) == (sum(len(each.value) for each in HISTORY.values()) + 2, [])

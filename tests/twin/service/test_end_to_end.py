@@ -1,4 +1,4 @@
-"""The commands as real processes, with real Mosquitto and InfluxDB 1, and the stand-in for InfluxDB 2."""
+"""The commands as real processes, with real Mosquitto and InfluxDB 1, and the mock for InfluxDB 2."""
 
 import json
 import math
@@ -47,7 +47,7 @@ def test_published_and_imported_readings_give_the_report_of_analyse(tmp_path, mo
 
     afterwards = viptwin("status", site_file, "--json")
     assert json.loads(afterwards.stdout) == analysed()
-    assert "Set aside: 1 message" in afterwards.stderr
+    assert "Rejected: 1 message" in afterwards.stderr
 
 
 WALL = """

@@ -65,7 +65,7 @@ def test_the_page_reads_history_acknowledges_and_takes_a_pressure(service):
     alert = analysed()["alerts"][0]["id"]
     post = lambda path, **body: httpx.post(service.web.url + path, json=body, timeout=60)  # noqa: E731
     wait_for(lambda: post("/api/acknowledgements", alert=alert, note="seen").is_success)
-    assert {record.id: record.note for record in service.dispatcher.records()}[alert] == "seen"
+    assert service.dispatcher.record(alert).acknowledgements[-1].note == "seen"
 
     time = datetime(2024, 3, 10, 12, 30, tzinfo=UTC)
     reading = {"panel": "N-03", "instrument": "rfid_pressure", "pressure_mbar": 3.0, "time": time.isoformat()}
