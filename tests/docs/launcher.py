@@ -55,6 +55,8 @@ def listen(address):
 
     for module in cli.MODULES.values():
         import_module(f"viptwin.cli.{module}")
+    for library in ("matplotlib.figure", "scipy.optimize"):  # which the commands import only when they need them
+        import_module(library)
     gc.freeze()  # or each fork's collector copies all of their memory
     server = Forking(address, Command)
     print("ready", flush=True)
