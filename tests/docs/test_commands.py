@@ -25,7 +25,7 @@ FOLLOWED = [
 ]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def programs():
     """A folder with `viptwin` in it. Its path is short, as a socket's must be."""
     program("curl")
