@@ -14,6 +14,7 @@ echo "$@" | head -n 1 >>"$CHECKOUT/calls"
 case " $* " in
     *" exec -T influxdb "*) read -r token; echo "${token:-token-of-one-bucket}" ;;
     *" --entrypoint python "*)
+        [ -z "$SETTINGS" ] || exec printf '%b' "$SETTINGS"
         set -a; source .env; source container; cd "$SITE_FOLDER"
         while [ "$1" != viptwin ]; do shift; done
         exec "$PYTHON" "${@:2}" ;;

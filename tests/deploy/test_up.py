@@ -11,6 +11,12 @@ from viptwin import load_site
 TOKEN = "a-token-for-the-page"
 
 
+@pytest.fixture
+def settled(site, monkeypatch):
+    """For a test of `up` alone, which need not wait for site_settings.py."""
+    monkeypatch.setenv("SETTINGS", rf"BROKER=tls\nBACKUPS_ON_HOST={site.parent}/b\nBACKUPS_IN_CONTAINER=/backups\n")
+
+
 def test_up_makes_private_secrets_once_and_keeps_the_users_lines(checkout, site):
     env = checkout.env
     secrets = set(checkout.variables(".env.example"))
@@ -82,13 +88,13 @@ def test_up_refuses_what_cannot_work_before_it_stops_anything(checkout, site, ta
         ("", "influxdb"),
     ],
 )
-def test_up_shows_the_log_of_whichever_container_failed(checkout, site, states, failed):
+def test_up_shows_the_log_of_whichever_container_failed(checkout, site, settled, states, failed):
     done = checkout.run("up", site, FAILS_AT="up", STATES=states)
     assert (done.returncode, done.stdout) == (1, "")
     assert f"LOGS compose logs --tail 40 {failed}\n" in done.stderr
 
 
-def test_up_says_when_the_silence_rule_reaches_nobody(checkout, site):
+def test_up_says_when_the_silence_rule_reaches_nobody(checkout, site, settled):
     assert "Grafana mails nobody" in checkout.run("up", site).stderr
     env = checkout.env
     env.write_text(env.read_text() + "GRAFANA_MAIL_TO='a@example.org'\nGF_SMTP_HOST=''\n")
@@ -99,7 +105,7 @@ def test_up_says_when_the_silence_rule_reaches_nobody(checkout, site):
     assert (done.returncode, done.stderr) == (0, "")
 
 
-def test_up_fails_while_a_healthy_container_cannot_make_a_report(checkout, site, monkeypatch):
+def test_up_fails_while_a_healthy_container_cannot_make_a_report(checkout, site, settled, monkeypatch):
     monkeypatch.setenv("VIPTWIN_WEB_TOKEN", TOKEN)
     nowhere = f"http://127.0.0.1:{free_port()}"
     site.write_text(settings(store_url=nowhere) + (checkout.folder / "deploy" / "checks" / "site.toml").read_text())

@@ -1,9 +1,11 @@
 import json
 import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
+from tests.docs.test_commands import programs  # noqa: F401
 from tests.released import wall
 from tests.twin.alerts.receivers import Webhook
 from tests.twin.service.running import settings
@@ -14,10 +16,11 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/sqlite.z
 class Unpacked:
     """What a release left behind, in a folder of its own."""
 
-    def __init__(self, packed, folder, webhook):
+    def __init__(self, packed, folder, webhook, program_folder):
         with zipfile.ZipFile(packed) as file:
             file.extractall(folder)
-        self.folder, self.site_file, self._webhook = folder, folder / "site.toml", webhook
+        self.folder, self.site_file = folder, folder / "site.toml"
+        self._webhook, self._program = webhook, f"{program_folder}/viptwin"
         self.expected = json.loads((folder / "expected.json").read_text())
         self._site = self.site_file.read_text(encoding="utf-8")
         self.connect()
@@ -25,8 +28,14 @@ class Unpacked:
     def connect(self, *servers):
         self.site_file.write_text(settings(*servers) + self._site, encoding="utf-8")
 
+    @contextmanager
     def serving(self):
-        return wall.serving(self.site_file, self._webhook)
+        service = wall.serving(self.site_file, self._webhook, self._program)
+        service.start()
+        try:
+            yield service
+        finally:
+            service.stop()
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
@@ -35,13 +44,13 @@ def release(request):
 
 
 @pytest.fixture
-def on_sqlite(release, tmp_path, webhook):
-    return Unpacked(release / "sqlite.zip", tmp_path / "old", webhook)
+def on_sqlite(release, tmp_path, webhook, programs):  # noqa: F811
+    return Unpacked(release / "sqlite.zip", tmp_path / "old", webhook, programs)
 
 
 @pytest.fixture
-def on_influxdb(release, tmp_path, webhook):
-    return Unpacked(release / "influxdb.zip", tmp_path / "old", webhook)
+def on_influxdb(release, tmp_path, webhook, programs):  # noqa: F811
+    return Unpacked(release / "influxdb.zip", tmp_path / "old", webhook, programs)
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import viptwin as api
 from tests.released import wall
 from tests.released.conftest import RELEASES
 from tests.servers import wait_for
-from tests.twin.service.running import viptwin
+from tests.twin.cli.commands import viptwin
 
 
 def readings(old):
@@ -69,11 +69,18 @@ def test_a_data_folder_is_served_whole_and_sends_no_alert_again(on_sqlite, mosqu
 
 
 def test_a_data_folder_opens_without_the_service(on_sqlite):
-    report = json.loads(viptwin("status", on_sqlite.site_file, "--json").stdout)
+    report = viptwin("status", on_sqlite.site_file, "--json").json
     assert statuses(report) == on_sqlite.expected["statuses"]
     assert readings(on_sqlite) == on_sqlite.expected["stored"]
 
 
+# Only f804345's rows need a deletion, which the two versions of InfluxDB do differently.
+@pytest.mark.parametrize(
+    ("release", "any_influxdb"),
+    [*((release, "influxdb") for release in RELEASES), (RELEASES[0].with_name("f804345"), "influxdb2")],
+    indirect=True,
+    ids=lambda value: getattr(value, "name", value),
+)
 def test_influxdb_rows_are_served_whole_and_outlast_a_new_retention(on_influxdb, any_influxdb, bucket):
     any_influxdb.create(bucket)
     any_influxdb.send(bucket, (on_influxdb.folder / "rows.txt").read_bytes())
@@ -120,5 +127,5 @@ def test_a_learned_file_teaches_another_site(on_sqlite):
         '[site]\nid = "new-wall"\n[store]\ndata_dir = "other"\n[types.silica]\ncore = "fumed-silica"\n'
         f'envelope = "MF3"\nthickness_mm = 20\nlearned = "learned.toml"\n[[panels]]\n{panel}'
     )
-    [found] = json.loads(viptwin("status", other, "--json").stdout)["panels"]
+    [found] = viptwin("status", other, "--json").json["panels"]
     assert "learned" in found["basis"]

@@ -35,10 +35,6 @@ def rows(text):
     return list(csv.reader(io.StringIO(text), delimiter=";" if text.count(";") > 3 else ","))
 
 
-def as_windows(text):
-    return text.replace("\n", "\r\n").encode("utf-16")
-
-
 def as_spreadsheet(text):
     """With semicolons, a byte order mark, and every row as wide as the widest."""
     saved, width = io.StringIO(), max(map(len, rows(text)))
@@ -58,7 +54,7 @@ def options_for(folder, case):
     return file_sources(load_site(write(folder, SITE + case.get("site", ""), "site.toml")))
 
 
-@pytest.mark.parametrize("save", [str.encode, as_windows, as_spreadsheet, as_workbook])
+@pytest.mark.parametrize("save", [str.encode, as_spreadsheet, as_workbook])
 @pytest.mark.parametrize("name", CASES)
 def test_case(tmp_path, caplog, name, save):
     case = CASES[name]

@@ -3,13 +3,14 @@
 import re
 
 from tests.servers import Mosquitto
-from tests.twin.service.running import settings, viptwin
+from tests.twin.cli.commands import viptwin
+from tests.twin.service.running import settings
 from tests.twin.service.wall import SITE
 
 
 def verdicts(output):
     """The word and the text of each, by name."""
-    found = re.findall(r"^(ok|RISK|FAILED) +([^:]+): (.*(?:\n +.*)*)", output.stdout, re.MULTILINE)
+    found = re.findall(r"^(ok|RISK|FAILED) +([^:]+): (.*(?:\n +.*)*)", output.out, re.MULTILINE)
     return {name: (word, text) for word, name, text in found}
 
 
