@@ -10,7 +10,7 @@ import pytest
 from tests.servers import Server, free_port, program, wait_for
 from viptwin.common.errors import UnavailableError
 from viptwin.ingest.mqtt.broker import Broker, probe, publish_retained
-from viptwin.service.checks import verdict
+from viptwin.service.broker import check_outside
 
 SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto"
 SESSION = ("-t", "viptwin/hall/#", "-q", "1", "-c", "-i", "viptwin-hall")
@@ -82,6 +82,6 @@ def test_the_queue_outlasts_a_restart_a_check_and_a_logger_with_viptwins_id(brok
         broker.client("mosquitto_pub", "north", *publish, lines="\n".join(part) + "\n")
         probe(broker.login("viptwin"))
         broker.restart()
-    assert not verdict(broker.login("viptwin"), "hall").risks
+    assert not check_outside(broker.login("viptwin"), "hall").risks
     received = broker.client("mosquitto_sub", "viptwin", *SESSION, "-C", str(len(numbers)), "-W", "20")
     assert sorted(received.stdout.split(), key=int) == numbers

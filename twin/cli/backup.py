@@ -11,7 +11,7 @@ from viptwin.cli.options import PATH, site_argument
 from viptwin.cli.progress import Bars
 from viptwin.cli.report_text import echo, plural
 from viptwin.common.errors import UnavailableError
-from viptwin.service.backups.rotation import add_generation, backup_folder, generations, refuse_kept
+from viptwin.service.backups.rotation import add_backup, backup_folder, backups_in, refuse_kept
 from viptwin.service.backups.site_files import copy_site
 from viptwin.service.backups.take import back_up
 from viptwin.service.storage.archive import Archive
@@ -37,8 +37,8 @@ def command(site_file: Path, out: Path | None) -> None:
             manifest, flaws = back_up(archive, out, bars)
         else:
             with nullcontext() if archive.is_read_only else lock(site.data_dir, "backup"):
-                out, (manifest, flaws) = add_generation(archive, copy_site(site), backup_folder(site), bars)
-            found = generations(site, out.parent)
+                out, (manifest, flaws) = add_backup(archive, copy_site(site), backup_folder(site), bars)
+            found = backups_in(site, out.parent)
     echo(f"Saved {plural(manifest.readings, 'reading')} in {out}.")
     if manifest.left_out:
         echo(f"Left out, as they may hold a secret: {', '.join(manifest.left_out)}.", err=True)

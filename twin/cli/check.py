@@ -22,7 +22,7 @@ from viptwin.grafana import push
 from viptwin.ingest.inbox import Inbox
 from viptwin.ingest.stores.sqlite import SqliteStore
 from viptwin.records.join import read_joined, standing
-from viptwin.service import broker, checks
+from viptwin.service import broker
 from viptwin.service.checks import check_backups, check_data_folder
 from viptwin.service.site_watch import running_difference
 from viptwin.service.storage.archive import Archive
@@ -80,9 +80,9 @@ def _checks(site: Site, site_file: Path, doubts: list[str], send_test: bool) -> 
     yield "site file", partial(_site_file, site, site_file, doubts)
     yield "records", partial(_records, site)
     if not site.mqtt.url:
-        yield "broker", partial(broker.verdict, site)
+        yield "broker", partial(broker.check_embedded, site)
     for outside in brokers(site):
-        yield outside.part_name, partial(checks.verdict, outside, site.site.id)
+        yield outside.part_name, partial(broker.check_outside, outside, site.site.id)
     yield "data folder", partial(check_data_folder, site)
     yield "store", partial(_store, site)
     yield "backups", partial(check_backups, site)

@@ -52,8 +52,8 @@ def _inbox_notes(data_dir: Path) -> Iterator[str]:
     with Inbox(data_dir) as inbox:
         if pending := inbox.pending():
             yield f"Waiting in the inbox for `viptwin serve` to store: {plural(pending, 'message')}."
-        if count := inbox.set_aside_count():
+        if count := inbox.rejected_count():
             yield f"Rejected: {plural(count, 'message')}. The latest:"
-            for message in inbox.set_aside(5):
+            for message in inbox.rejected(5):
                 arrived = moment(message.arrived_ms)
                 yield printable(f"  {arrived:%Y-%m-%d %H:%M} UTC on {message.topic}: {message.reason}")

@@ -1,4 +1,4 @@
-import subprocess
+import runpy
 import sys
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -9,7 +9,6 @@ import pytest
 import viptwin
 from tests.twin.export import building
 from tests.twin.export.building import FORMULA_PANEL, FORMULA_SENSOR, QUOTED_SENSOR
-from viptwin.demo.simulation import Simulation
 from viptwin.estimate.twin import Twin
 from viptwin.export.selection import Selection
 from viptwin.export.tables import Tables
@@ -86,15 +85,26 @@ def test_a_wrong_choice_is_named(site_file, choices, message):
         viptwin.dataset(site_file, **choices)
 
 
-def test_the_worked_example_finds_that_the_sunny_facade_ages_faster(run, tmp_path):
-    site, readings = Simulation(datetime(2025, 6, 1, tzinfo=UTC), years=3).write_files(tmp_path)
-    run("import", site, readings)
-    example = Path(__file__).parents[3] / "examples" / "ageing_by_zone.py"
-    output = subprocess.run([sys.executable, example, site], capture_output=True, check=True).stdout
-    zones = {row["zone"]: row for row in pl.read_csv(output).to_dicts()}
-    assert set(zones) == {"north", "east", "south"}
-    assert zones["south"]["outer_face_celsius"] > zones["north"]["outer_face_celsius"]
-    assert 3 > zones["south"]["mbar_per_year"] > zones["north"]["mbar_per_year"] > 0.3
+def test_the_worked_example_finds_that_the_sunny_facade_ages_faster(run, tmp_path, monkeypatch, capsys):
+    site = '[site]\nid = "a"\n[types.t]\ncore = "fumed-silica"\nenvelope = "MF3"\nthickness_mm = 20\n'
+    rows = ["time,sensor,value"]
+    for zone, celsius, mbar_per_year in (("north", 10, 1), ("south", 20, 2)):
+        site += (
+            f'[[panels]]\nid = "{zone}-1"\nzone = "{zone}"\ntype = "t"\nwidth_mm = 1000\nheight_mm = 600\n'
+            f'manufactured = 2023-01-01\nsensors = {{ rfid_pressure = "{zone}-p", t_outer = "{zone}-to" }}\n'
+        )
+        for month in range(1, 13):
+            time = f"2023-{month:02}-01T12:00Z"
+            rows += [f"{time},{zone}-p,{1 + mbar_per_year * month / 12:.3f}", f"{time},{zone}-to,{celsius + month / 9}"]
+    (tmp_path / "site.toml").write_text(site)
+    (tmp_path / "readings.csv").write_text("\n".join(rows))
+    run("import", tmp_path / "site.toml", tmp_path / "readings.csv")
+    monkeypatch.setattr(sys, "argv", ["example", str(tmp_path / "site.toml")])
+    runpy.run_path(Path(__file__).parents[3] / "examples" / "ageing_by_zone.py")
+    zones = pl.read_csv(capsys.readouterr().out.encode())
+    assert zones["zone"].to_list() == ["north", "south"]
+    assert zones["outer_face_celsius"].to_list() == pytest.approx([10.72, 20.72])
+    assert zones["mbar_per_year"].to_list() == pytest.approx([1, 2], rel=0.2)
 
 
 def test_the_dataset_the_page_and_the_twin_calibrate_alike(site_file):
