@@ -30,12 +30,8 @@ def due_today(context: DayContext) -> Array:
 
 def rows_of(context: DayContext, panels: Array) -> Array:
     """Columns of (panel number, day, then the schema's floats)."""
-    detectors, tracker, belief = (
-        context.state.detectors,
-        context.tracker.take(panels),
-        context.state.belief.take(panels),
-    )
-    fleet, mean = tracker.fleet, belief.mean
+    tracker, belief = context.tracker.take(panels), context.state.belief.take(panels)
+    detectors, fleet, mean = context.state.detectors, tracker.fleet, belief.mean
     conductivity, deviation = reference_conductivity(tracker, belief, context.age[panels])
     moisture = tracker.moisture(mean)
     level, weight = detectors.meters.measured_sums[:, panels]

@@ -23,8 +23,9 @@ from viptwin.estimate.health.alert_state import AlertState, Note
 from viptwin.estimate.health.table import Case, Charge
 from viptwin.estimate.inputs.climate import Climatology
 
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 _TRIANGLE = np.triu_indices(SIZE)
+_PERIOD_SUMS = ("climate", "flux", "renewal")
 
 
 @dataclass
@@ -159,9 +160,6 @@ class TwinState:
         return cls(
             belief, record, DetectorState(**memories), verdicts, alert_state, header["day_number"], header["latest_ms"]
         )
-
-
-_PERIOD_SUMS = ("climate", "flux", "renewal")
 
 
 @cache

@@ -11,10 +11,10 @@ from viptwin.estimate.days import FOREVER
 from viptwin.estimate.filter.tracker import meter_deviations
 from viptwin.estimate.fit.comparisons import usable_spots
 from viptwin.estimate.fit.linearising import groups_of
-from viptwin.estimate.fit.monthly import TAG, FitInput, FluxSums, Period, Renewal, Spot, Terms
+from viptwin.estimate.fit.monthly import MONTHS_KEPT_APART, TAG, FitInput, FluxSums, Period, Renewal, Spot, Terms
 from viptwin.estimate.fit.posterior import fit_families
 from viptwin.estimate.fit.timeline import timeline_of
-from viptwin.estimate.inputs import climate
+from viptwin.estimate.inputs import climate, priors
 from viptwin.estimate.inputs.climate import Climatology
 from viptwin.estimate.inputs.fleet import Fleet, numbered
 from viptwin.estimate.unknowns import RATES
@@ -23,11 +23,9 @@ from viptwin.models.instruments import Warmth
 from viptwin.models.vapour import saturation_log_slope, saturation_pressure
 
 YEAR_DAYS = YEAR / DAY
-# A plate on a sheltered wall: the daily filter's nominal noise in W/m² and as a share, and an error that lasts for days
-_PLATE_NOISE, _PLATE_SHARE, _PLATE_WANDER = 0.05, 0.01, 0.01
+_PLATE_WANDER = 0.01  # the error that lasts for days, as a share, on a sheltered wall
 _SEASONS_SHARE = 2 / 3  # of the variance of a face's temperature. The rest is within a day.
 _CORE_HUMIDITY_A_YEAR = 0.01  # only to say how much a tag's reading swings through a day
-_MONTHS_APART = 36  # as in the record, older months are joined into quarters
 
 
 class Kit(NamedTuple):
@@ -111,7 +109,7 @@ def _without_values(study: PlannedStudy, days: int) -> FitInput:
     prior = meter_deviations(fleet)
     periods[0].renewal = np.array(Renewal(np.ones(count), prior.gain**2, prior.offset**2, np.zeros(count)))
 
-    old = max(len(periods) - _MONTHS_APART, 0)
+    old = max(len(periods) - MONTHS_KEPT_APART, 0)
     quarters = groupby(enumerate(periods[:old]), lambda numbered_period: numbered_period[0] // 3)
     joined = [reduce(Period.joined, (period for _, period in quarter)) for _, quarter in quarters]
     is_known = np.array([[kit.has_temperatures] * 2, [kit.has_temperatures & kit.has_humidities] * 2])
@@ -132,7 +130,7 @@ def _weather(study: PlannedStudy, month: int) -> Array:
 def _flux_sums(fleet: Fleet, weather: Array, days: int) -> Array:
     temperature, saturation, difference = Warmth.between(*climate.extremes(weather))
     temperature, difference = temperature - REFERENCE_TEMPERATURE, np.asarray(difference)
-    noise = _PLATE_NOISE**2 + np.square(_PLATE_SHARE * fleet.conductance * difference)
+    noise = priors.PLATE_NOISE**2 + np.square(priors.PLATE_RELATIVE_NOISE * fleet.conductance * difference)
     moments = FluxSums(
         1.0, days / 2, 0.0, noise, difference, difference**2, temperature, saturation,
         temperature * difference, saturation * difference,

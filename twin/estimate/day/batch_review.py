@@ -60,15 +60,15 @@ class BatchReview:
         )
         times, precision, is_high = (rows[:, self._numbers] for rows in rough)
         is_high &= self._is_stated & in_place
-        heard = {k for k in (*np.flatnonzero(is_high.any(axis=0)).tolist(), *findings) if in_place[k]}
+        suspects = {k for k in (*np.flatnonzero(is_high.any(axis=0)).tolist(), *findings) if in_place[k]}
         if not any(
             k not in checks or checks[k].is_outdated(context.day, times[:, k], precision[:, k], is_high[:, k])
-            for k in heard
+            for k in suspects
         ):
             return
         paces = self._paces(state.record.evidence())
         for k in np.flatnonzero(in_place).tolist():
-            if k in heard and (finding := self._finding(paces, k, context.day, was_too_fast=k in findings)):
+            if k in suspects and (finding := self._finding(paces, k, context.day, was_too_fast=k in findings)):
                 findings[k] = finding
             else:
                 findings.pop(k, None)

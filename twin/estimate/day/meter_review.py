@@ -12,7 +12,7 @@ from viptwin.estimate.days import NEVER
 from viptwin.estimate.detectors import logger, plate
 from viptwin.estimate.detectors.air import Excess, dose_between
 from viptwin.estimate.detectors.changes import Onset, may_be_rising
-from viptwin.estimate.detectors.plate import FitLevel, PlateFinding
+from viptwin.estimate.detectors.plate import FluxLevel, PlateFinding
 from viptwin.estimate.detectors.state import BLAMED, HELD, TRUSTED, UNTRUSTED
 from viptwin.estimate.detectors.window import BIN_DAYS, BINS, Sums
 from viptwin.estimate.filter.tracker import ROW
@@ -103,7 +103,7 @@ def agree(context: DayContext, panel: int, said: Evidence) -> None:
 
 
 def _flux_evidence(
-    context: DayContext, level: FitLevel, view: View, seen: Note, excess: Excess | None = None
+    context: DayContext, level: FluxLevel, view: View, seen: Note, excess: Excess | None = None
 ) -> Evidence:
     excess = excess or plate.excess_of(level, view.baseline, view.air)
     return Evidence.of("meter", context.day, excess, seen, has_neighbours=not math.isnan(level.difference_ratio))
@@ -203,7 +203,7 @@ def _drop_meter_claim(context: DayContext, panel: int, case: Case) -> None:
         del context.state.verdicts.cases[panel]
 
 
-def _vented(context: DayContext, panel: int, level: FitLevel, view: View) -> None:
+def _vented(context: DayContext, panel: int, level: FluxLevel, view: View) -> None:
     meters, has_neighbours = context.state.detectors.meters, not math.isnan(level.difference_ratio)
     sound = view_of(context, panel, context.sound_belief(panel))
     level = level._replace(ratio=level.ratio * view.baseline.level / sound.baseline.level)
@@ -242,7 +242,7 @@ def _accuse(context: DayContext, panel: int, finding: PlateFinding, view: View) 
     )
 
 
-def _lodge(context: DayContext, panel: int, claim: Claim, level: FitLevel) -> None:
+def _lodge(context: DayContext, panel: int, claim: Claim, level: FluxLevel) -> None:
     state, memory = context.state, context.state.detectors.panels
     with verdicts.update_diagnosis(context, panel) as case:
         case.accuse(claim)
@@ -271,7 +271,7 @@ def _from_the_start(context: DayContext, panel: int) -> list[Note]:
     return [note("from_the_start")] if context.state.detectors.meters.believed_day[panel] == NEVER else []
 
 
-def _blame(context: DayContext, panel: int, kind: plate.Kind, level: FitLevel, onset: Onset) -> None:
+def _blame(context: DayContext, panel: int, kind: plate.Kind, level: FluxLevel, onset: Onset) -> None:
     meter, faces = blame.meter_columns(context, panel), blame.face_columns(context, panel)
     meters, difference = context.state.detectors.meters, level.difference_ratio
     meters.blamed_excess[panel], meters.odd_days[panel] = level.ratio - 1, 0

@@ -9,12 +9,11 @@ from viptwin.estimate.detectors.state import ABSENT, BLAMED, HELD, TRUSTED, UNTR
 from viptwin.estimate.detectors.window import Days, Sums
 from viptwin.estimate.filter.tracker import METER_ROWS, ROW, MeterDay
 from viptwin.estimate.fit.monthly import Renewal
-from viptwin.estimate.inputs import climate
+from viptwin.estimate.inputs import climate, priors
 from viptwin.estimate.inputs import wiring as w
 from viptwin.models.constants import Array
 from viptwin.models.instruments import Warmth
 
-_NOISE, _RELATIVE_NOISE = 0.05, 0.01  # W/m² and a share, of a day's mean. Each meter learns a factor on them.
 _LEAST_DIFFERENCE = 1.5  # K, for a day to say something of λ
 _FAR, _NEAR = 4.5, 2.5  # deviations
 _PLAUSIBLE = (-0.4, 1.0)  # the excess of a first day that earns trust
@@ -35,15 +34,15 @@ def observe(context: DayContext) -> None:
     stated = context.wiring.deviation[context.wires.sensor[w.FLUX]]
     # A day whose flux swings about a small mean errs by a share of the swing.
     size = np.square(expected.level * reading.warmth[2]).sum(axis=0) / 2
-    nominal = (climate.or_else(np.square(stated) / 24, _NOISE**2) + _RELATIVE_NOISE**2 * size) / reading.coverage
+    absolute = climate.or_else(np.square(stated) / 24, priors.PLATE_NOISE**2)
+    nominal = (absolute + priors.PLATE_RELATIVE_NOISE**2 * size) / reading.coverage
     noise = nominal * detectors.noise.factor
     variance, innovation = projection.variance + noise, is_read * (flux - expected.value)
     score = innovation / np.sqrt(variance)
 
     neighbour_difference, inner_shift = _neighbour_difference(context, reading.sensed_temperature)
-    neighbour_difference[context.fleet.has_reference_wall] = (
-        np.nan
-    )  # its one thermometer gives both the flux and the difference
+    # A reference wall's one thermometer gives both the flux and the difference.
+    neighbour_difference[context.fleet.has_reference_wall] = np.nan
     driving = np.fmax(np.abs(reading.difference), np.abs(neighbour_difference))
     is_informative = is_read & (driving >= _LEAST_DIFFERENCE) & (np.square(driving * expected.level) > 6 * noise)
     # Kept from zero, so that a thermometer pair that has collapsed still gives a finite excess.

@@ -72,9 +72,8 @@ def _alert_silent(context: DayContext, columns: list[int], last_day: int, key: s
     next_step = "silent_tag" if context.wiring.roles[columns[0]] == "rfid_pressure" else "silent"
     if key is None:
         key = context.sensor_key("silent", columns[0])
-        key += (
-            f":{last_day}" if key in context.state.alert_state.open else ""
-        )  # an earlier one may still stand for others
+        if key in context.state.alert_state.open:  # an earlier one still stands for other sensors
+            key += f":{last_day}"
     context.alert_sensors("silent", columns, "confirmed", [evidence], next_step, last_day, key)
 
 

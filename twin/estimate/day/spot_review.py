@@ -1,4 +1,4 @@
-"""A spot reading that needs judgement goes before the table of health."""
+"""Spot readings that the filter cannot simply take in: bounds, surprises, and those of a panel in doubt."""
 
 import math
 from dataclasses import replace

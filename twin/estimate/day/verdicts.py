@@ -42,20 +42,20 @@ def update_diagnosis(context: DayContext, panel: int) -> Iterator[Case]:
     cases = context.state.verdicts.cases
     case = cases.setdefault(panel, Case())
     before = dict(case.claims)
-    was_heard = {source: claim.discredited_by is None for source, claim in before.items()}
+    was_believed = {source: claim.discredited_by is None for source, claim in before.items()}
     yield case
     context.eventful.add(panel)
     why = note("blamed")
     for source, claim in (before | case.claims).items():
         if source not in case.claims:
-            why = note("sound_again") if was_heard[source] else why
+            why = note("sound_again") if was_believed[source] else why
             _take_out(context, panel, claim)
             if source != "meter":
                 context.resolve(doubt_key(context, panel, source), note("sound_again"))
         elif claim.discredited_by:
-            why = claim.discredited_by.note if was_heard.get(source) else why
-            _discredited(context, panel, claim, is_news=was_heard.get(source, True))
-        elif source != "meter" and was_heard.get(source) is False:
+            why = claim.discredited_by.note if was_believed.get(source) else why
+            _discredited(context, panel, claim, is_news=was_believed.get(source, True))
+        elif source != "meter" and was_believed.get(source) is False:
             context.resolve(doubt_key(context, panel, source), note("agreed"))
     if verdict := case.verdict():
         _condemn(context, panel, verdict)

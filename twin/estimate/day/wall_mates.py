@@ -4,14 +4,14 @@ import numpy as np
 
 from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.day.meter_view import view_of
-from viptwin.estimate.detectors.plate import FitLevel, level_of
+from viptwin.estimate.detectors.plate import FluxLevel, level_of
 from viptwin.estimate.inputs import wiring as w
 
 _LEAST_MATES, _MOST_MATES = 2, 24
 _SEASON_DAYS = 120  # Such an error passes with the mild weather. Panels that all leak go on rising.
 
 
-def may_be_shared(context: DayContext, panel: int, level: FitLevel) -> bool:
+def may_be_shared(context: DayContext, panel: int, level: FluxLevel) -> bool:
     """Whether most of its mates show over half of this panel's excess, and it is too soon to say that all leak."""
     meters, has_wall = context.state.detectors.meters, context.fleet.has_reference_wall
     if not has_wall[panel] or context.day - meters.since[panel] > _SEASON_DAYS:

@@ -1,6 +1,5 @@
 """What a batch's panels show together: more failures than the rest of the site, or a pace worth a closer look."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -66,10 +65,7 @@ def chance_of_so_many(failures: int, others: int, expected: float, others_expect
 
     Given the total, its count is binomial (Przyborowski and Wilenski, Biometrika 31, 1940).
     """
-    total, share = failures + others, times * expected / (times * expected + others_expected)
+    from scipy.special import bdtrc  # slow to import
 
-    def log_chance(count: int) -> float:
-        ways = math.lgamma(total + 1) - math.lgamma(count + 1) - math.lgamma(total - count + 1)
-        return ways + count * math.log(share) + (total - count) * math.log1p(-share)
-
-    return sum(math.exp(log_chance(count)) for count in range(failures, total + 1))
+    share = times * expected / (times * expected + others_expected)
+    return float(bdtrc(failures - 1, failures + others, share))

@@ -43,7 +43,7 @@ class PlateThresholds(NamedTuple):
     longest_wait: int = 240
 
 
-class FitLevel(NamedTuple):
+class FluxLevel(NamedTuple):
     """The flux of the latest informative days over the expected."""
 
     ratio: float
@@ -58,12 +58,12 @@ class FitLevel(NamedTuple):
 
 class PlateFinding(NamedTuple):
     kind: Kind
-    level: FitLevel | None = None
+    level: FluxLevel | None = None
     onset: Onset | None = None
     change: Change | None = None
 
 
-def level_of(plate: Plate, baseline: Baseline, since: int, most: int = 10, skip: int = 0) -> FitLevel | None:
+def level_of(plate: Plate, baseline: Baseline, since: int, most: int = 10, skip: int = 0) -> FluxLevel | None:
     chosen = np.flatnonzero((plate.days.is_informative > 0) & (plate.first_days[BINS:] >= since))
     chosen = chosen[: len(chosen) - skip][-most:]
     if not len(chosen):
@@ -83,7 +83,7 @@ def level_of(plate: Plate, baseline: Baseline, since: int, most: int = 10, skip:
     inner, outer = neighbour_difference @ inner_shift, neighbour_difference @ (inner_shift - own + neighbour_difference)
     days = plate.first_days[BINS + chosen]
     difference = float(neighbour_difference @ own / square) if square > 2.0 * len(chosen) else math.nan
-    return FitLevel(
+    return FluxLevel(
         ratio,
         math.sqrt(variance),
         len(chosen),
@@ -95,18 +95,18 @@ def level_of(plate: Plate, baseline: Baseline, since: int, most: int = 10, skip:
     )
 
 
-def excess_of(level: FitLevel, baseline: Baseline, air: AirScale) -> Excess:
+def excess_of(level: FluxLevel, baseline: Baseline, air: AirScale) -> Excess:
     deviation = math.hypot(level.noise, level.ratio * baseline.level_deviation)
     return air.excess(*(air.at_ratio(max(level.ratio + k * deviation, 0.1)) for k in (-2, 0, 3)))
 
 
-def is_raised(level: FitLevel, baseline: Baseline, limits: PlateThresholds) -> bool:
+def is_raised(level: FluxLevel, baseline: Baseline, limits: PlateThresholds) -> bool:
     """Whether more heat passes than a sound panel lets through, in the eyes of this meter alone."""
     is_high = level.ratio - 4 * math.hypot(level.noise, baseline.level_deviation) > 1
     return is_high and level.ratio > 1 + limits.least_leak and not blames_thermometer(level, limits)
 
 
-def blames_thermometer(level: FitLevel, limits: PlateThresholds) -> bool:
+def blames_thermometer(level: FluxLevel, limits: PlateThresholds) -> bool:
     ratio, difference = level.ratio, level.difference_ratio
     if math.isnan(difference) or min(abs(ratio - 1), abs(difference - 1)) < limits.clear_step / 2:
         return False
@@ -117,7 +117,7 @@ def blames_thermometer(level: FitLevel, limits: PlateThresholds) -> bool:
 
 def find_venting(
     plate: Plate, baseline: Baseline, air: AirScale, since: int, limits: PlateThresholds
-) -> FitLevel | None:
+) -> FluxLevel | None:
     """Two informative days in a row on which it conducts as a vented core does."""
     latest, before = (level_of(plate, baseline, since, most=1, skip=skip) for skip in (0, 1))
     if latest is None or before is None or min(latest.ratio, before.ratio) < 1.4 or blames_thermometer(latest, limits):

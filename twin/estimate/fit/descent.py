@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from viptwin.estimate.fit.hierarchy import ByLevel, Hierarchy, Newton
-from viptwin.estimate.fit.linearising import FitLevel, Group, Linearised, Space
+from viptwin.estimate.fit.linearising import Group, LevelPoint, Linearised, Space
 from viptwin.estimate.fit.weights import Weights
 from viptwin.estimate.unknowns import INDEX, RATES
 from viptwin.models.constants import Array
@@ -22,7 +22,7 @@ class Descent:
         """Each group comes with its panels' places in the point."""
         self.space, self.groups, self.point = space, groups, point
         self.seen: list[Linearised] = []
-        self._levels: list[FitLevel] = []
+        self._levels: list[LevelPoint] = []
         self._pace = [np.ones(len(level)) for level in point]  # the share of its step that each member tries
         self._last = [np.zeros_like(level) for level in point]
 
@@ -33,7 +33,7 @@ class Descent:
         own[:, : space.traits] += point.batches[batch] + point.panels
         belows = 0 * point.panels, point.panels, point.panels + point.batches[batch]
         counts = (every,) * 3 if in_full else (space.traits, space.traits, every)
-        self._levels = [FitLevel(self._without(own, b), b, count) for b, count in zip(belows, counts, strict=True)]
+        self._levels = [LevelPoint(self._without(own, b), b, count) for b, count in zip(belows, counts, strict=True)]
         # A reading follows the mean of an uncertain factor, which lies above its median.
         self._levels[0].point[:, : space.traits] += weights.doubt / 2
         self.seen, products = [], [np.zeros((len(own), 1 + count, 1 + count)) for count in counts]

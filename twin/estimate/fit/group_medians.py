@@ -20,7 +20,7 @@ class GroupMedians(NamedTuple):
 
 
 class Paces(NamedTuple):
-    """How many times the nominal rate. Each is (5th, 50th and 95th percentile; stand-ins)."""
+    """How many times the nominal rate. Each is (5th, 50th and 95th percentile; group medians)."""
 
     air: Array
     water: Array
@@ -47,7 +47,7 @@ def members_by(number: Array) -> list[Array]:
 
 
 def pooled(fit: TypeFit, places: Array, is_type: Array, as_rated: bool) -> tuple[Array, Array]:
-    """The mean and loading, as in `Solution`, of stand-ins at these places of a fit.
+    """The mean and loading, as in `Solution`, of group medians at these places of a fit.
 
     A type's is the mean of its batches', by their panels. `as_rated` leaves out what size and a guessed climate add.
     """

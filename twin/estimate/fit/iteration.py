@@ -16,9 +16,9 @@ from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.estimate.unknowns import INDEX, RATES, TRAITS
 from viptwin.models.constants import Array
 
-_LEARNING_ROUNDS, MOST_ROUNDS = 25, 100  # the weights are held in between, so that only the descent goes on
+_LEARNING_ROUNDS, _MOST_ROUNDS = 25, 100  # the weights are held in between, so that only the descent goes on
 # A gain in an objective is the square of a step, in deviations of the result.
-SETTLED_GAIN, _UNSETTLED_GAIN, _FAR_OFF_GAIN = 0.03, 1.0, 25.0
+_SETTLED_GAIN, _UNSETTLED_GAIN, _FAR_OFF_GAIN = 0.03, 1.0, 25.0
 _SETTLED_WEIGHTS = 0.05
 # At first the data sheet counts for little, and a panel is an outlier only if no type could be like it. Otherwise a
 # sheet that is far off would make outliers of the panels that show it.
@@ -112,18 +112,16 @@ class FitProblem:
         of_type = np.zeros((1, len(self._unit)))
         of_type[0, np.flatnonzero(np.roll(self.space.rows, -traits) == early_knee)] = _EARLY_KNEE
         point = ByLevel(np.zeros((count, traits)), np.zeros((self._batch.max() + 1, traits)), of_type / self._unit)
-        descent, weights = (
-            Descent(self.space, self._groups, point),
-            Weights.at_first(self._scatter_prior.variance, count),
-        )
+        descent = Descent(self.space, self._groups, point)
+        weights = Weights.at_first(self._scatter_prior.variance, count)
         self._steadier = Steadier()
-        for turn in range(MOST_ROUNDS):
+        for turn in range(_MOST_ROUNDS):
             before, (weights, promised) = weights, self._round(descent, weights, turn)
-            is_settled = all(level.max() < SETTLED_GAIN for level in promised)
+            is_settled = all(level.max() < _SETTLED_GAIN for level in promised)
             if turn >= _OPEN_ROUNDS and is_settled and weights.change_from(before) < _SETTLED_WEIGHTS:
                 break
         if not promised.type[0] < _UNSETTLED_GAIN:
-            raise FitError(f"it has not settled in {MOST_ROUNDS} steps")
+            raise FitError(f"it has not settled in {_MOST_ROUNDS} steps")
         # A panel that has not settled is one that the model cannot fit.
         is_settled_panel = np.maximum(promised.panels, promised.batches[self._batch]) < _UNSETTLED_GAIN
         return self._result(descent, weights._replace(agreement=weights.agreement * is_settled_panel))
@@ -137,12 +135,8 @@ class FitProblem:
         """It also weighs the products."""
         for level in products:
             level *= weights.agreement[:, None, None]
-        unit, learned_priors = self._type_unit(weights), self._learned_priors
-        learned = (
-            learned_priors.here(weights.surprise).through(np.diag(unit))
-            if learned_priors
-            else Likelihood.flat(len(unit))
-        )
+        unit, others = self._type_unit(weights), self._learned_priors
+        learned = others.here(weights.surprise).through(np.diag(unit)) if others else Likelihood.flat(len(unit))
         variances, film_unit = (weights.scatter[0], weights.panel_variance), self.space.unit[self.space.traits]
         return Hierarchy(self._design, self._batch, *variances, weights.influence, self._trust, film_unit, learned)
 

@@ -78,7 +78,7 @@ def sources_for(fleet: Fleet, spots: Array, panel: int) -> list[KnowledgeSource]
 
 
 def learned_priors_of(fleet: Fleet, sources: Sequence[KnowledgeSource]) -> LearnedPriors:
-    """`fleet` holds panels of one type. Without sources, the learned_priors say nothing."""
+    """`fleet` holds panels of one type. Without sources, the priors say nothing."""
     frame = product_frame(fleet)
     usual = (_SHARE_OF_PRIOR * frame.deviation).tolist()
     between = np.square([_BETWEEN_SITES.get(name, other) for name, other in zip(frame.names, usual, strict=True)])

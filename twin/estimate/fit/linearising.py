@@ -45,15 +45,15 @@ class Space(NamedTuple):
         return Unknowns(*values)
 
 
-class FitLevel(NamedTuple):
+class LevelPoint(NamedTuple):
     """Where the type, the batches or the panels take their slopes."""
 
     point: Array
     below: Array  # (panels, traits): the effects of the levels below, together
     slopes: int  # for so many of the first unknowns
 
-    def take(self, panels: Array) -> "FitLevel":
-        return FitLevel(self.point[panels], self.below[panels], self.slopes)
+    def take(self, panels: Array) -> "LevelPoint":
+        return LevelPoint(self.point[panels], self.below[panels], self.slopes)
 
 
 class Linearised(NamedTuple):
@@ -100,7 +100,7 @@ class Group:
             yield self.spots.spots.value - expected[:, 0], expected, self.spots.instrument(expected[:, 0], noise)
 
     def linearise(
-        self, space: Space, levels: Sequence[FitLevel], noise: Noise, reads_low: Array
+        self, space: Space, levels: Sequence[LevelPoint], noise: Noise, reads_low: Array
     ) -> tuple[Linearised, list[Array]]:
         """The panels' own level comes first. Also each level's products: (panels, 1 + slopes, 1 + slopes)."""
         starts, size = np.cumsum([0, *(1 + level.slopes for level in levels)]), 1 + space.traits

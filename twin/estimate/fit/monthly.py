@@ -13,7 +13,7 @@ from viptwin.estimate.inputs.climate import Climatology
 from viptwin.models.constants import REFERENCE_TEMPERATURE, Array
 from viptwin.models.instruments import Warmth
 
-_MONTHS_KEPT_APART = 36  # older ones are joined into quarters
+MONTHS_KEPT_APART = 36  # older ones are joined into quarters
 _YOUNG_DAYS = 20  # until it has this many, each further day of a meter or a climate is news
 
 # What a spot reading measures, and with what
@@ -256,7 +256,7 @@ class MonthlyRecord:
 
 
 def _coarsened(periods: tuple[Period, ...]) -> tuple[Period, ...]:
-    old = len(periods) - _MONTHS_KEPT_APART - 1
+    old = len(periods) - MONTHS_KEPT_APART - 1
     if old < 1 or day_date(periods[old].start).month % 3 == 0:
         return periods
     return (*periods[: old - 1], periods[old - 1].joined(periods[old]), *periods[old + 1 :])

@@ -49,7 +49,7 @@ class Posterior:
     is_sorbent_active: Array  # (getter, desiccant): measured, and no panel of the family has shown its knee
     agreement: Array  # these two as in `Weights`
     reads_low: Array
-    is_taught: Array  # by other sites
+    has_learned_priors: Array  # from other sites
     failures: dict[int, str]  # why a family's fit has failed
 
     @property
@@ -61,7 +61,7 @@ class Posterior:
 class FleetFit(NamedTuple):
     panels: Posterior
     group_medians: GroupMedians
-    installed: Posterior  # of the stand-ins
+    installed: Posterior  # of the group medians
     rated: Posterior  # likewise, without what size and a guessed climate add to their rates
 
 
@@ -114,7 +114,7 @@ def fit_panels(fleet: Fleet, evidence: FitInput) -> tuple[Posterior, list[Family
     families = fit_families(timeline, evidence, usual)
     for number, (panels, groups, fit, failure) in enumerate(families):
         posterior.family[panels], posterior.agreement[panels] = number, fit.weights.agreement
-        posterior.reads_low[panels], posterior.is_taught[panels] = fit.weights.reads_low, bool(fit.known)
+        posterior.reads_low[panels], posterior.has_learned_priors[panels] = fit.weights.reads_low, bool(fit.known)
         posterior.films.append(fit.solution.film)
         read = [panel for group in groups for panel in group.panels]
         if failure:

@@ -97,7 +97,7 @@ class FitTimeline:
 
 
 def between(course: Array, period: Array, share: Array) -> Array:
-    """One of a trajectory's arrays at the times that `Timeline.place` has placed: (readings, variants, panels)."""
+    """One of a trajectory's arrays at the times that `FitTimeline.place` has placed: (readings, variants, panels)."""
     by_panel, panel = course.transpose(0, 2, 1), np.arange(course.shape[2])
     before = by_panel[period, panel]
     return np.ascontiguousarray((before + (by_panel[period + 1, panel] - before) * share[..., None]).transpose(0, 2, 1))

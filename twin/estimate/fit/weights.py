@@ -55,9 +55,8 @@ class Weights(NamedTuple):
         rows, variance = products[:, 1 : 1 + effects.shape[1]], self.panel_variance
         own = rows[:, :, 1 : 1 + effects.shape[1]]
         # What no traits at all would explain
-        misfit = products[:, 0, 0] - (Given.of(rows, own, _WIDEST * self.scatter[1]).pull[:, :, 0] * rows[:, :, 0]).sum(
-            axis=1
-        )
+        pull = Given.of(rows, own, _WIDEST * self.scatter[1]).pull[:, :, 0]
+        misfit = products[:, 0, 0] - (pull * rows[:, :, 0]).sum(axis=1)
         agreement = np.minimum((readings + 3 * np.sqrt(2 * readings) + 3) / np.maximum(misfit, 1.0), 1.0)
         share = agreement[:, None, None]
         best = effects + Given.of(rows * share, own * share, variance).step(effects, variance)
@@ -112,9 +111,8 @@ class ScatterPrior(NamedTuple):
         weight = np.full_like(variance, _PRIOR_WEIGHT)
         if learned_priors:
             weight[:, RATES] += learned_priors.scatter_weight
-            variance[:, RATES] = (_PRIOR_WEIGHT * variance[:, RATES] + learned_priors.scatter_squares) / weight[
-                :, RATES
-            ]
+            squares = _PRIOR_WEIGHT * variance[:, RATES] + learned_priors.scatter_squares
+            variance[:, RATES] = squares / weight[:, RATES]
         return cls(variance, weight)
 
     def learned(self, squares: Array, determined: Array) -> Array:

@@ -243,7 +243,7 @@ class Assessment:
                         if has
                     ),
                     *(["siblings"] if has_siblings[i] else []),
-                    *(["learned"] if posterior.is_taught[i] else []),
+                    *(["learned"] if posterior.has_learned_priors[i] else []),
                     "data_sheet" if has_data_sheet[i] else "envelope",
                 ],
                 "last_measured": None if memory.measured_day[i] == NEVER else day_date(memory.measured_day[i]),

@@ -18,7 +18,7 @@ _WEIGHED_OVER = 50 * YEAR  # or the data sheet's life, if that is shorter
 
 
 class Products:
-    """Every array has the fit's stand-ins along its last axis."""
+    """Every array has the fit's group medians along its last axis."""
 
     def __init__(self, fit: FleetFit, months_seen: Array) -> None:
         self.group_medians, self.fleet = fit.group_medians, fit.installed.timeline.fleet

@@ -59,6 +59,7 @@ UNSEEN_SEASONS_DEVIATION = 0.5  # if no month of the year had been seen
 FUTURE_CLIMATE_DEVIATION = 0.03
 
 # A flux meter
+PLATE_NOISE, PLATE_RELATIVE_NOISE = 0.05, 0.01  # W/m² and a share, of a day's mean. Each meter learns a factor on them.
 PLATE_GAIN_DEVIATION = 0.05  # plates are good to 5 to 10 %
 PLATE_DRIFT_DEVIATION = 0.003  # in a year
 SHARED_GAIN_DEVIATION = 0.015  # plates of one make err alike, which no number of them averages out
