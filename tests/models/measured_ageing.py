@@ -4,7 +4,7 @@ import tempfile
 from datetime import date
 from pathlib import Path
 
-import tomli_w
+import tomlkit
 
 import viptwin
 
@@ -23,7 +23,7 @@ def unmeasured_panel(**kind):
     }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "site.toml")
-        path.write_text(tomli_w.dumps(site))
+        path.write_text(tomlkit.dumps(site))
         return viptwin.analyse(path, []).panels[0]
 
 

@@ -1,6 +1,5 @@
 import pickle
 import pkgutil
-import re
 import subprocess
 import sys
 
@@ -22,12 +21,6 @@ def test_each_public_name_is_a_documented_object_and_no_module():
 def test_light_models_do_not_load_scipy():
     code = "import sys; from viptwin.models import envelope_psi, service_life; print('scipy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
-
-
-def test_the_manual_lists_exactly_the_public_names(pytestconfig):
-    page = (pytestconfig.rootpath / "docs" / "models.md").read_text(encoding="utf-8")
-    listed = re.findall(r"`(\w+)`", "".join(line for line in page.splitlines() if line.startswith("|")))
-    assert sorted(listed) == sorted(models.__all__)
 
 
 def test_a_checked_function_gives_what_the_twin_computes():

@@ -1,11 +1,20 @@
 import json
 
 import numpy as np
-import tomli_w
+import pytest
+import tomlkit
+from click.testing import CliRunner
 
 from tests.twin.commission.wall import CASES, faces, readings_of, site_of
-from tests.twin.service.running import viptwin
+from viptwin.cli import cli
+from viptwin.common.errors import InputError
 from viptwin.ingest.frames import long_frame
+
+
+def viptwin(*arguments):
+    result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.stderr
+    return result
 
 
 def test_files_and_the_store_give_the_same_verdicts(tmp_path):
@@ -14,7 +23,7 @@ def test_files_and_the_store_give_the_same_verdicts(tmp_path):
         id: CASES[case][2](faces(rng, 96)) for id, case in (("A", "sound"), ("B", "both at once"), ("C", "sound"))
     }
     panels["C"]["p"] = np.append(14.0, np.full(1000, 2.0))  # the delivery lies before the days that are read
-    site.write_text(tomli_w.dumps(site_of(panels).model_dump(exclude_defaults=True, exclude={"store"})))
+    site.write_text(tomlkit.dumps(site_of(panels).model_dump(exclude_defaults=True, exclude={"store"})))
     long_frame(readings_of(panels)).write_csv(file, datetime_format="%Y-%m-%dT%H:%M:%SZ")
 
     empty = viptwin("commission", site)
@@ -29,4 +38,5 @@ def test_files_and_the_store_give_the_same_verdicts(tmp_path):
     assert json.loads(viptwin("commission", site, "--json").stdout) == from_files
     text = " ".join(viptwin("commission", site).stdout.split())
     assert "Fix: Exchange t_inner and t_outer" in text and "delivered at 14 mbar" in text
-    assert "missing.csv" in viptwin("commission", site, tmp_path / "missing.csv", exit_code=2).stderr
+    with pytest.raises(InputError, match=r"missing\.csv"):
+        viptwin("commission", site, tmp_path / "missing.csv")

@@ -1,8 +1,23 @@
-"""Simulated sites whose pressures follow a straight line, and owe nothing to the twin's model."""
+"""Sites without readings, and simulated ones whose pressures follow a line that owes nothing to the twin's model."""
 
 import numpy as np
+import polars as pl
 
-from tests.twin.estimate.wall import Wall, on
+from tests.twin.estimate.wall import TYPES, Wall, on
+from viptwin.estimate.twin import Twin
+from viptwin.ingest.rollup import ROLLUP_SCHEMA
+from viptwin.site.model import Site
+
+
+def twin_of(*panels, **tables):
+    size = {"type": "silica", "width_mm": 1000, "height_mm": 600, "manufactured": on(0)}
+    return Twin(
+        Site.model_validate({"site": {"id": "s"}, "types": TYPES, "panels": [size | p for p in panels], **tables})
+    )
+
+
+def report_without_readings(twin, **keys):
+    return twin.assess(twin.advance(twin.start(), pl.DataFrame(schema=ROLLUP_SCHEMA), **keys)[0]).report
 
 
 def add_tagged(wall, name, age_days, days, mbar, **keys):
@@ -20,10 +35,10 @@ def one_round(count, scatter, **keys):
     return wall
 
 
-def random_site(seed, most_panels=1000):
+def random_site(seed):
     """Of any size, ages, kits and rounds, with a data sheet that may be far off, and some wild readings."""
     rng = np.random.default_rng(seed)
-    wall, count = Wall(int(rng.choice([1, 40, 400])), seed), round(most_panels ** rng.random())
+    wall, count = Wall(int(rng.choice([1, 40, 400])), seed), round(1000 ** rng.random())
     kind, usual, first = ("fibre", 0.03, 0.03) if rng.random() < 0.25 else ("silica", 2.0, 1.3)
     pace, scatter, wild = usual * rng.lognormal(0, 0.7), rng.choice([0.01, 0.3, 0.6]), rng.choice([0, 0.03, 0.2])
     ages, batch_size = rng.choice([5, 60, 700, 3650, 11_000], rng.integers(1, 4)), rng.choice([0, 1, 12, 1000])

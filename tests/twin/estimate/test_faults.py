@@ -1,7 +1,5 @@
 """Failed panels and failed sensors, told apart on one simulated wall."""
 
-from datetime import timedelta
-
 import numpy as np
 import polars as pl
 import pytest
@@ -158,28 +156,25 @@ def test_an_unmeasured_panel_may_have_failed(wall):
     assert wall.panel("sound-0").failure_probability < 0.01
 
 
-def test_alerts_are_causal(wall):
-    state = wall.twin.start()
-    for alert in wall.report.alerts:
-        state, _ = wall.twin.advance(state, wall.rollups, until=alert.raised.date(), record=False)
-        assert alert.id in {known.id for known in state.alert_state.all()}
-        assert state.as_of == alert.raised
-
-
-def test_any_split_of_the_days_and_a_restart_give_the_same(wall):
-    state, parts = wall.twin.start(), []
-    for day in (-5, 0, 1, 200, ONSET + 1, ONSET + 20, wall.days - 1):
+def test_alerts_are_causal_and_any_split_of_the_days_and_a_restart_give_the_same(wall):
+    state, parts, raised = wall.twin.start(), [], {day_of(alert.raised) for alert in wall.report.alerts}
+    for day in sorted({-5, 0, 1, 200, ONSET + 1, ONSET + 20, wall.days - 1, *raised}):
         known = wall.rollups.filter(pl.col("day") <= on(day)).sample(fraction=1, shuffle=True, seed=day + 5)
         state, history = wall.twin.advance(TwinState.from_bytes(state.to_bytes()), known, until=on(day))
         parts.append(history)
+        for alert in (alert for alert in wall.report.alerts if day_of(alert.raised) == day):
+            assert alert.id in {entry.id for entry in state.alert_state.all()}
+            assert state.as_of == alert.raised
     assert wall.twin.assess(state).report == wall.report
     assert pl.concat(parts).equals(wall.run[1])
 
 
-def test_advancing_leaves_the_given_state_alone(wall):
-    state, _ = wall.twin.advance(wall.twin.start(), wall.rollups, until=on(ONSET), record=False)
+def test_advancing_leaves_the_given_state_alone():
+    wall = Wall(45)
+    wall.add("vented", "flux tag", leak=(30, PUNCTURE))
+    state, _ = wall.twin.advance(wall.twin.start(), wall.rollups, until=on(25))
     before = wall.twin.assess(state).report
-    wall.twin.advance(state, wall.rollups, until=on(ONSET) + timedelta(10))
+    assert wall.twin.assess(wall.twin.advance(state, wall.rollups)[0]).report.alerts
     assert wall.twin.assess(state).report == before
 
 
@@ -201,7 +196,7 @@ class TestWithoutNeighbours:
         assert (alert.kind, alert.confidence) == ("vented", "likely")
         assert "No neighbour" in alert.evidence
 
-    def test_a_plate_on_the_same_thermometers_is_a_witness(self):
+    def test_a_plate_on_the_same_thermometers_serves_as_a_neighbour(self):
         wall = Wall(130)
         wall.add("vented", leak=(100, PUNCTURE))
         wall.add("sound", sensors={"t_inner": "vented-ti", "t_outer": "vented-to"})

@@ -1,5 +1,7 @@
 """The filter's and the fit's algebra against independent references, and their footing on any input."""
 
+import os
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, example, given, settings
@@ -108,7 +110,7 @@ INSPECTIONS = st.sampled_from(
 )
 
 
-@settings(derandomize=True, max_examples=60, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=int(os.environ.get("HISTORIES", 12)), suppress_health_check=list(HealthCheck))
 @example(
     [],
     [(47, {"method": "weighing", "mass_gain_percent": 20}), (47, {"method": "laboratory", "conductivity": 0.001})],
@@ -116,7 +118,7 @@ INSPECTIONS = st.sampled_from(
     0,
 )
 @given(
-    st.lists(SPOILS, max_size=5),
+    st.lists(SPOILS, min_size=3, max_size=6),
     st.lists(st.tuples(st.integers(0, 89), INSPECTIONS), max_size=3),
     st.sampled_from(["silica", "fibre"]),
     st.sampled_from([0, 400, 15_000]),

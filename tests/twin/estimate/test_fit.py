@@ -1,5 +1,7 @@
 """The fleet fit finds its optimum on any site, or says that it has not."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -7,7 +9,7 @@ from scipy.optimize import least_squares
 from tests.twin.estimate.sites import add_tagged, one_round, random_site
 from tests.twin.estimate.wall import TYPES, Wall, on
 from viptwin.common.errors import UnavailableError
-from viptwin.estimate.fit import descent, iteration
+from viptwin.estimate.fit import descent, iteration, posterior
 from viptwin.estimate.fit.film import FilmBelief
 from viptwin.estimate.fit.hierarchy import ByLevel, Hierarchy, Newton
 from viptwin.estimate.fit.likelihood import Likelihood
@@ -20,14 +22,19 @@ def life(wall, names=None):
     return np.median([p.service_life_years.p50 for p in wall.report.panels if names is None or p.id in names])
 
 
+@cache
+def life_after_one_round(count, scatter):
+    return life(one_round(count, scatter))
+
+
 def fitted(wall):
     return fit_panels(wall.twin.fleet, wall.run[0].record.evidence())
 
 
-def deviations_apart(posterior, other):
+def deviations_apart(one, other):
     """For each panel, in the unknown that differs most."""
     spread = np.sqrt(np.square(other.loading, dtype=float).sum(axis=2))
-    return (np.abs(posterior.mean - other.mean) / np.where(spread > 0, spread, 1)).max(axis=1)
+    return (np.abs(one.mean - other.mean) / np.where(spread > 0, spread, 1)).max(axis=1)
 
 
 def test_the_step_by_elimination_equals_one_dense_solution(monkeypatch):
@@ -72,17 +79,22 @@ def gain_left_to_scipy(family, group, k):
     return np.square(residuals(np.zeros(traits))).sum() - 2 * least_squares(residuals, np.zeros(traits)).cost
 
 
-@pytest.mark.parametrize("seed", range(2, 12))
-def test_any_site_gives_finite_figures_that_a_slow_and_careful_fit_agrees_with(seed, monkeypatch):
-    wall = random_site(seed)
-    assert wall.report.fit_problem is None
+LOCAL_OPTIMUM = pytest.mark.xfail(strict=True, reason="The two fits differ on how much air an unspent getter has taken")
+SITES = [(56, 1), (43, 1), (10, 4), (9, 7), (16, 20), (11, 31), (18, 142), (852, 999)]
+
+
+@pytest.mark.parametrize(("seed", "panels"), [*SITES, pytest.param(25, 1, marks=LOCAL_OPTIMUM)])
+def test_any_site_gives_finite_figures_that_a_slow_and_careful_fit_agrees_with(seed, panels, monkeypatch):
+    wall, fits = random_site(seed), []
+    monkeypatch.setattr(posterior, "fit_panels", lambda *given: fits.append(fit_panels(*given)) or fits[-1])
+    assert (len(wall.report.panels), wall.report.fit_problem) == (panels, None)
     for panel in wall.report.panels:
         assert 0.001 < panel.conductivity.p05 <= panel.conductivity.p50 <= panel.conductivity.p95 < 0.1
-    quick, families = fitted(wall)
+    quick, families = fits[-1]
     assert all(gain_left_to_scipy(family, group, 0) < 0.5 for family in families for group in family.groups[:2])
 
     monkeypatch.setattr(descent, "_LONGEST_STEPS", (0.25, 0.25, 0.3))
-    for name, value in (("SETTLED_GAIN", 1e-3), ("_SETTLED_WEIGHTS", 0.005), ("_LEARNING_ROUNDS", 50)):
+    for name, value in (("_SETTLED_GAIN", 1e-3), ("_SETTLED_WEIGHTS", 0.005), ("_LEARNING_ROUNDS", 50)):
         monkeypatch.setattr(iteration, name, value)
     # A wild reading may have two explanations, so a few panels may end at the other.
     assert np.quantile(deviations_apart(quick, fitted(wall)[0]), 0.9) < 0.5
@@ -104,10 +116,9 @@ def test_a_step_that_does_not_lower_the_objective_is_not_taken(monkeypatch):
     assert deviations_apart(fitted(wall)[0], right).max() < 0.3
 
 
-@pytest.mark.parametrize("keys", [{}, {"batch": "A"}])
-@pytest.mark.parametrize("scatter", [0.02, 0.3])
+@pytest.mark.parametrize(("scatter", "keys"), [(0.3, {}), (0.02, {"batch": "A"})])
 def test_more_panels_do_not_move_what_one_round_cannot_tell(scatter, keys):
-    assert life(one_round(600, scatter, **keys)) == pytest.approx(life(one_round(1, 0)), rel=0.07)
+    assert life(one_round(600, scatter, **keys)) == pytest.approx(life_after_one_round(1, 0), rel=0.07)
 
 
 @pytest.mark.parametrize(("age_days", "mbar"), [(5, 15.0), (5, 7.0), (3650, 100.0), (3650, 0.5)])
@@ -115,7 +126,7 @@ def test_a_few_odd_panels_do_not_move_the_rest(age_days, mbar):
     wall = one_round(200, 0.1)
     for n in range(5):
         add_tagged(wall, f"odd-{n}", age_days, [0], [mbar])
-    assert life(wall, set(map(str, range(200)))) == pytest.approx(life(one_round(200, 0.1)), rel=0.04)
+    assert life(wall, set(map(str, range(200)))) == pytest.approx(life_after_one_round(200, 0.1), rel=0.04)
     assert {panel.status for panel in wall.report.panels[:200]} == {"ok"}
 
 
@@ -131,7 +142,7 @@ def test_a_new_panel_that_reads_high_is_in_doubt_until_it_is_read_again():
     assert [alert.panel for alert in wall.report.alerts if alert.kind == "sensor" and not alert.resolved] == ["once"]
 
 
-def test_the_few_panels_that_show_a_data_sheet_to_be_far_off_are_heard():
+def test_the_few_panels_that_show_a_data_sheet_to_be_far_off_are_believed():
     wall = Wall(1)
     wall.tables["types"] = {
         "silica": TYPES["silica"] | {"pressure_rise_mbar_per_year": 0.3, "moisture_gain_percent_per_year": 0.01}

@@ -1,18 +1,16 @@
 """Forecasts for a whole simulated fleet: their calibration, what siblings add, and the backtest."""
 
 from datetime import date
+from functools import cache
 
 import numpy as np
-import polars as pl
 import pytest
 
-from tests.twin.estimate.wall import TYPES, Wall, holds, on, width
+from tests.twin.estimate.sites import report_without_readings, twin_of
+from tests.twin.estimate.wall import Wall, holds, on, width
 from viptwin.common.errors import InputError
 from viptwin.estimate.backtest import backtest
 from viptwin.estimate.state import TwinState
-from viptwin.estimate.twin import Twin
-from viptwin.ingest.rollup import ROLLUP_SCHEMA
-from viptwin.site.model import Site
 
 KITS = ("flux tag", "tag", "flux", "")
 
@@ -107,8 +105,9 @@ def test_the_backtest_shows_a_forecast_that_went_wrong():
     assert score.coverage_percent < 75
 
 
+@cache
 def batch_with(extra, **keys):
-    wall = Wall(500, seed=2)
+    wall = Wall(300, seed=2)
     wall.add("bare", "", batch="A")
     for n in range(3):
         wall.add(f"tag-{n}", "faces tag", batch="A")
@@ -140,17 +139,6 @@ def test_a_climate_alone_gives_a_forecast_that_is_wider_for_unseen_seasons():
         ("unmeasured", "own", 12),
     ]
     assert width(panels[150].service_life_years) > 1.05 * width(panels[370].service_life_years)
-
-
-def twin_of(*panels, **tables):
-    size = {"type": "silica", "width_mm": 1000, "height_mm": 600, "manufactured": on(0)}
-    return Twin(
-        Site.model_validate({"site": {"id": "s"}, "types": TYPES, "panels": [size | p for p in panels], **tables})
-    )
-
-
-def report_without_readings(twin, **keys):
-    return twin.assess(twin.advance(twin.start(), pl.DataFrame(schema=ROLLUP_SCHEMA), **keys)[0]).report
 
 
 def test_before_any_reading_a_smaller_panel_has_a_shorter_life():

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 import pytest
-import tomli_w
+import tomlkit
 
 import viptwin
 from viptwin.commission.recent import gather
@@ -51,7 +51,7 @@ def site(folder, keys=OUTSIDE, wall=None, **tables):
     if "reference_wall" in panel:
         panel["reference_wall"] = {"resistance": 0.13 + BRICK + COVER} | panel["reference_wall"] | (wall or {})
     tables = {"site": {"id": "house"}, "types": {"vip": SILICA}, "panels": [panel], **tables}
-    (folder / "site.toml").write_text(tomli_w.dumps(tables))
+    (folder / "site.toml").write_text(tomlkit.dumps(tables))
     return viptwin.load_site(folder / "site.toml")
 
 
@@ -138,7 +138,7 @@ def leaks_among_four(folder, logged):
     site(folder)
     one = tomllib.loads((folder / "site.toml").read_text())
     own = [{"id": name, "sensors": {"t_inner": name, "t_outer": "beside"}} for name in "ABCD"]
-    (folder / "site.toml").write_text(tomli_w.dumps(one | {"panels": [one["panels"][0] | keys for keys in own]}))
+    (folder / "site.toml").write_text(tomlkit.dumps(one | {"panels": [one["panels"][0] | keys for keys in own]}))
     return [alert.panel for alert in viptwin.analyse(folder / "site.toml", logged).alerts if alert.kind == "leak"]
 
 

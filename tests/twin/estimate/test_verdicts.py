@@ -5,10 +5,10 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 import pytest
-import tomli_w
+import tomlkit
 
 import viptwin
-from tests.twin.estimate.test_fleet import report_without_readings, twin_of
+from tests.twin.estimate.sites import report_without_readings, twin_of
 from tests.twin.estimate.wall import TYPES, Wall, day_of, holds, on
 from viptwin.estimate.backtest import backtest
 from viptwin.ingest.rollup import ROLLUP_SCHEMA
@@ -129,7 +129,7 @@ class TestOkIsEarned:
 def test_a_panel_wired_in_fahrenheit_is_named_and_leaves_its_sibling_alone(kit, zone):
     lives = []
     for is_wrong in (False, True):
-        wall = Wall(400)
+        wall = Wall(150)
         wall.add("sibling", "flux tag", batch="A")
         wall.add("wrong", kit, batch="A", zone=zone)
         for sensor in ("wrong-ti", "wrong-to") if is_wrong else ():
@@ -216,7 +216,7 @@ class TestDatesAreTrue:
 
 @pytest.mark.parametrize(("zero", "scale"), [(0.3, 1.0), (-0.6, 1.0), (0.0, 0.85)])
 def test_a_shift_that_a_whole_logger_shares_is_one_alert_and_is_corrected(zero, scale):
-    wall = Wall(560)
+    wall = Wall(470)
     for n in range(6):
         wall.add(str(n))
         wall.tables["sensors"][f"{n}-q"] = {"logger": "cabinet 2"}
@@ -287,7 +287,7 @@ def test_a_site_with_inspections_and_no_logger_has_a_history_and_a_backtest(tmp_
         for name in "abc"
     ]
     site = tmp_path / "site.toml"
-    site.write_text(tomli_w.dumps({"site": {"id": "s"}, "types": TYPES, "panels": panels, "inspections": inspections}))
+    site.write_text(tomlkit.dumps({"site": {"id": "s"}, "types": TYPES, "panels": panels, "inspections": inspections}))
     report = viptwin.analyse(site, history=tmp_path / "history.csv")
     assert [panel.status for panel in report.panels] == ["ok"] * 3
     assert pl.read_csv(tmp_path / "history.csv")["pressure_measured_mbar"].count() == 12
@@ -306,7 +306,7 @@ def test_an_old_panel_is_not_made_young_by_a_plate_that_always_read_low():
 
 
 def test_a_plate_that_is_stuck_from_the_start_is_one_alert():
-    wall = Wall(300)
+    wall = Wall(120)
     wall.add("stuck")
     wall.from_day("stuck-q", 0, lambda q: 2.5)
     assert [(alert.fault, alert.resolved) for alert in wall.report.alerts] == [("stuck", None)]

@@ -3,7 +3,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 from click.testing import CliRunner
 
 from tests.twin.estimate.wall import START, TYPES, Wall, width
@@ -89,7 +89,7 @@ def test_a_mistake_is_named(count, study, message):
 
 
 def test_the_text_names_the_panels_and_what_is_only_guessed(tmp_path):
-    (tmp_path / "site.toml").write_text(tomli_w.dumps(tables({"a": 2}, "fibre")))
+    (tmp_path / "site.toml").write_text(tomlkit.dumps(tables({"a": 2}, "fibre")))
     result = CliRunner().invoke(cli, ["plan", str(tmp_path / "site.toml"), "--plates", "1", "--years", "0.5"])
     for words in ("Plates, best first: a-00.", "no data sheet's rates", "getter", "No batch could show"):
         assert words in result.stdout
