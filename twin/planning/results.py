@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from viptwin.report.bands import Part
+from viptwin.report import Part
 
 PLAN_FORMAT = 1
 Instruments = Literal["tag_and_plate", "tag", "plate", "none"]

@@ -10,7 +10,7 @@ from viptwin.estimate.detectors.batches import BatchCheck, chance_of_so_many, ro
 from viptwin.estimate.filter.tracker import ROW
 from viptwin.estimate.fit.group_medians import Paces, members_by
 from viptwin.estimate.fit.monthly import FitInput
-from viptwin.estimate.health.alert_state import Entry, Note, note
+from viptwin.estimate.health.alert_state import DecidedAlert, Note, note
 from viptwin.estimate.inputs import priors
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.models.constants import DAY, YEAR, Array
@@ -45,7 +45,7 @@ class BatchReview:
             evidence = tuple(filter(None, [findings.get(k), failing.get(k)]))
             if evidence and in_place[k]:
                 alert_state.put(
-                    key, context.now_ms, Entry("batch", None, "likely", evidence, "batch", batch=name, type=kind)
+                    key, context.now_ms, DecidedAlert("batch", None, "likely", evidence, "batch", batch=name, type=kind)
                 )
             elif key in alert_state.open:
                 context.resolve(key, note("batch_cleared" if in_place[k] else "batch_removed"))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.detectors import state as standing
-from viptwin.estimate.health.alert_state import Entry, Note
+from viptwin.estimate.health.alert_state import DecidedAlert, Note
 from viptwin.estimate.health.table import Source
 from viptwin.estimate.inputs import wiring as w
 from viptwin.report import Confidence, SensorFault
@@ -26,7 +26,9 @@ def doubt(
     column = int(context.wires.sensor[CHANNELS[source], panel]) if source in CHANNELS else context.wiring.absent
     names = () if column == context.wiring.absent else (context.wiring.sensors[column],)
     panel_id = context.fleet.ids[panel]
-    entry = Entry("sensor", panel_id, "undecided", tuple(evidence), "other_instrument", began, None, names, "undecided")
+    entry = DecidedAlert(
+        "sensor", panel_id, "undecided", tuple(evidence), "other_instrument", began, None, names, "undecided"
+    )
     context.alert_panel(panel, entry, key or doubt_key(context, panel, source))
 
 

@@ -10,7 +10,7 @@ from viptwin.estimate.detectors.air import AirScale
 from viptwin.estimate.detectors.state import HELD, TRUSTED
 from viptwin.estimate.filter.kalman import Belief
 from viptwin.estimate.filter.tracker import ROW, Tracker
-from viptwin.estimate.health.alert_state import Entry, Note
+from viptwin.estimate.health.alert_state import DecidedAlert, Note
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.estimate.inputs.wiring import Connections, Wiring
 from viptwin.estimate.state import TwinState
@@ -64,7 +64,7 @@ class DayContext:
     def panel_key(self, kind: AlertKind, panel: int) -> str:
         return f"{kind}:{self.fleet.ids[panel]}"
 
-    def alert_panel(self, panel: int, entry: Entry, key: str | None = None) -> None:
+    def alert_panel(self, panel: int, entry: DecidedAlert, key: str | None = None) -> None:
         """A panel that has been removed may still be inspected, but calls for no action."""
         if self.day >= self.fleet.removed[panel]:
             return
@@ -99,6 +99,6 @@ class DayContext:
         is_own = len(served) == 1 and set(columns) <= set(self.wires.sensor[:, served[0]].tolist())
         names = tuple(self.wiring.sensors[column] for column in columns)
         panel = self.fleet.ids[served[0]] if is_own else None
-        entry = Entry("sensor", panel, confidence, tuple(evidence), next_step, int(began), None, names, fault)
+        entry = DecidedAlert("sensor", panel, confidence, tuple(evidence), next_step, int(began), None, names, fault)
         self.state.alert_state.put(key, self.now_ms, entry)
         return key

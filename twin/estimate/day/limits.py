@@ -9,7 +9,7 @@ from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.days import NEVER
 from viptwin.estimate.filter.kalman import Belief
 from viptwin.estimate.filter.tracker import ROW, Tracker
-from viptwin.estimate.health.alert_state import Entry, note
+from viptwin.estimate.health.alert_state import DecidedAlert, note
 from viptwin.estimate.inputs import climate
 from viptwin.models.constants import DAY, YEAR, Array, Floats
 
@@ -79,7 +79,7 @@ def _check_present(context: DayContext, panel: int, value: float, deviation: flo
             evidence = note("past_limit", read_day=context.day, value_lambda=value, limit_lambda=limit)
             context.resolve_panel(panel, note("overtaken"), "limit_soon")
             context.alert_panel(
-                panel, Entry("limit_exceeded", context.fleet.ids[panel], "likely", (evidence,), "past_limit")
+                panel, DecidedAlert("limit_exceeded", context.fleet.ids[panel], "likely", (evidence,), "past_limit")
             )
     elif value + deviation < limit:  # an alert stands until the estimate is clearly back
         memory.is_past_limit[panel], memory.passed_days[:, panel] = False, NEVER
@@ -123,7 +123,7 @@ def _check_ahead(context: DayContext, panels: Array, soon: float) -> None:
             if context.panel_key("limit_soon", panel) not in context.state.alert_state.open:
                 evidence = note("limit_soon", limit_lambda=limit, by_day=context.day + soon / DAY)
                 context.alert_panel(
-                    panel, Entry("limit_soon", context.fleet.ids[panel], "likely", (evidence,), "limit_soon")
+                    panel, DecidedAlert("limit_soon", context.fleet.ids[panel], "likely", (evidence,), "limit_soon")
                 )
         elif value + deviation < limit:
             context.resolve_panel(panel, note("back_below"), "limit_soon")

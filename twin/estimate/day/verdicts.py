@@ -18,7 +18,7 @@ from viptwin.estimate.day.context import DayContext
 from viptwin.estimate.days import NEVER
 from viptwin.estimate.filter.tracker import METER_ROWS, ROW, TAG_ROWS
 from viptwin.estimate.fit import monthly
-from viptwin.estimate.health.alert_state import Entry, Note, note
+from viptwin.estimate.health.alert_state import DecidedAlert, Note, note
 from viptwin.estimate.health.table import Case, Claim, Ruling, Source, graver
 from viptwin.estimate.inputs import priors
 from viptwin.estimate.state import Failure
@@ -126,7 +126,7 @@ def _condemn(context: DayContext, panel: int, verdict: Ruling) -> None:
     context.alert_panel(panel, _alert(context.fleet.ids[panel], verdict, failure))
 
 
-def _alert(panel_id: str, verdict: Ruling, failure: Failure) -> Entry:
+def _alert(panel_id: str, verdict: Ruling, failure: Failure) -> DecidedAlert:
     kind: AlertKind = "vented" if failure.charge == "vented" else "leak"
     earliest, latest = failure.vented_onset or failure.onset
     is_dated = verdict.is_dated or (kind == "vented" and not failure.vented_onset)
@@ -135,7 +135,7 @@ def _alert(panel_id: str, verdict: Ruling, failure: Failure) -> Entry:
     conflict = (note("conflict"),) if verdict.confidence == "undecided" else ()
     next_step = {"confirmed": kind, "likely": "confirm", "undecided": "conflict"}[verdict.confidence]
     next_step = "replaced" if verdict.looks_replaced else next_step
-    return Entry(kind, panel_id, verdict.confidence, verdict.evidence + conflict, next_step, *began)
+    return DecidedAlert(kind, panel_id, verdict.confidence, verdict.evidence + conflict, next_step, *began)
 
 
 def _new_failure(context: DayContext, panel: int, verdict: Ruling) -> Failure:
