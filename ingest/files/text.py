@@ -63,7 +63,7 @@ def line_blocks(path: Path, encoding: str, size: int) -> Iterator[tuple[bytes, i
             file.seek(start)
             data = file.read(wanted)
             is_last = len(data) < wanted
-            if encoding != "utf-8" or decoder.getstate()[0] or not data.isascii():
+            if encoding not in ("utf-8", "cp1252") or decoder.getstate()[0] or not data.isascii():
                 try:
                     data = decoder.decode(data, is_last).replace("\ufeff", "").encode(errors="replace")
                 except UnicodeError as error:
