@@ -27,8 +27,9 @@ def encoding_name(name: str) -> str:
 def encoding_of(file: BinaryIO) -> str:
     """The first of our encodings that fits the first line that is not ASCII, however late that comes."""
     line = b""
-    while not line and (block := file.read(_SCAN_BYTES) + file.readline(_SCAN_BYTES)):
+    while not line and (block := file.read(_SCAN_BYTES)):
         if not block.isascii():
+            block += file.readline(_SCAN_BYTES)
             line = next(line for line in block.splitlines() if not line.isascii())
     line += bytes(len(line) % 2)  # a line end may have been cut out of a UTF-16 character
     # Tables are no prose. If the library weighs how natural they look, it takes some UTF-8 for cp1252.

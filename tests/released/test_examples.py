@@ -14,7 +14,6 @@ import urllib3
 import viptwin
 from tests.docs.pages import ROOT, blocks_of, prose_of
 from tests.docs.reader import Reader
-from tests.docs.test_commands import FOLLOWED
 from tests.released import wall
 from tests.released.conftest import RELEASES
 from tests.servers import wait_for
@@ -52,13 +51,9 @@ for_each_manual = pytest.mark.parametrize("release", MANUALS, ids=lambda path: p
 
 
 @cache
-def files_of(release):
-    manual = zipfile.ZipFile(io.BytesIO((release / "manual.zip").read_bytes()))
-    return {name: zipfile.Path(manual, name) for name in manual.namelist() if not name.endswith("/")}
-
-
 def pages_of(release):
-    return {name: file for name, file in files_of(release).items() if name.endswith(".md")}
+    manual = zipfile.ZipFile(io.BytesIO((release / "manual.zip").read_bytes()))
+    return {name: zipfile.Path(manual, name) for name in manual.namelist() if name.endswith(".md")}
 
 
 def examples_of(release, name):
@@ -75,21 +70,6 @@ def examples_of(release, name):
         yield block._replace(code="import viptwin\n" * (block.language == "python") + code, output="\n".join(shown))
 
 
-def is_unchanged(release, name):
-    """Whether tests/docs runs the same commands on the same files, and so has done the work."""
-    if ROOT / name not in FOLLOWED:
-        return False
-    then, now = (
-        [block._replace(output="") for block in blocks_of(page)] for page in (files_of(release)[name], ROOT / name)
-    )
-    folders = tuple(re.findall(r"examples/[\w-]+", str(then)))
-    return then == now and all(
-        (ROOT / path).exists() and (ROOT / path).read_bytes() == file.read_bytes()
-        for path, file in files_of(release).items()
-        if path.startswith(folders)
-    )
-
-
 @pytest.mark.parametrize(
     ("release", "name"),
     [
@@ -97,7 +77,6 @@ def is_unchanged(release, name):
         for release in MANUALS
         for name, page in pages_of(release).items()
         if any(block.language in ("sh", "python") and block.mark != "not run" for block in blocks_of(page))
-        and not is_unchanged(release, name)
     ],
 )
 def test_the_examples_still_run(release, name, tmp_path, programs, mosquitto):
