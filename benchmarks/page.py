@@ -10,9 +10,8 @@ import argparse
 import statistics
 
 from tests.twin.web.browser import DESKTOP, chromium, visit
-from tests.twin.web.editors import FakeBackend
-from tests.twin.web.fakes import band, building_of
-from viptwin.report.products import BatchReport
+from tests.twin.web.fakes import FakeBackend, band, building_of
+from viptwin.report import BatchReport
 from viptwin.web.server import WebServer
 
 TIMED = """async () => {

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from viptwin.estimate.history import Z_90
 from viptwin.report import Band, PanelReport, Part
-from viptwin.report.notes import InUnit
+from viptwin.report.fields import InUnit
 from viptwin.site.model import Site
 from viptwin.site.panels import Layer, Panel
 from viptwin.site.roles import shared_faces

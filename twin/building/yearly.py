@@ -15,7 +15,7 @@ from viptwin.estimate.inputs import priors
 from viptwin.estimate.inputs.fleet import compile_fleet
 from viptwin.estimate.inputs.wiring import FLUX, Wiring
 from viptwin.report import Alert, Band, PanelReport, Part
-from viptwin.report.notes import InUnit
+from viptwin.report.fields import InUnit
 from viptwin.site.model import Site
 from viptwin.site.panels import Panel
 

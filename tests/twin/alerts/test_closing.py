@@ -6,7 +6,7 @@ import pytest
 
 from tests.twin.alerts.rig import START, alert
 from viptwin import InputError
-from viptwin.alerts.closing import AlreadyClosedError
+from viptwin.alerts.dispatcher import AlreadyClosedError
 
 STUCK = {"kind": "sensor", "sensors": ["t_inner-1"], "fault": "stuck"}
 REPLACEMENT = """

@@ -3,6 +3,8 @@
 import base64
 import json
 import signal
+from io import BytesIO
+from zipfile import ZipFile
 
 import httpx
 import pytest
@@ -11,7 +13,7 @@ from paho.mqtt import publish
 from tests.servers import free_port, wait_for
 from tests.twin.records.hall import PANEL, SITE, START_MS, logged, values
 from tests.twin.service.running import Running
-from viptwin import load_site
+from viptwin import dataset, load_site
 from viptwin.demo.loggers import SimulatedLogger
 from viptwin.service import site_watch
 from viptwin.service.runner import Service
@@ -90,6 +92,21 @@ def test_the_preview_doubts_a_contradiction_of_the_same_day_unless_that_is_withd
     doubted = preview(2)
     assert (doubted["fate"], "140 mbar" in doubted["reason"]) == ("doubted", True)
     assert preview(2, withdraw=[slip])["fate"] == "used"
+
+
+def test_each_read_just_after_an_entry_has_it(service, site_file):
+    def enter(day):
+        entry = {"kind": "pressure", "panel": "B", "time": f"{day}T10:00:00Z", "pressure_mbar": 2}
+        service.client.post("/api/records", json=entry).raise_for_status()
+
+    enter("2024-02-01")
+    with ZipFile(BytesIO(service.client.get("/api/dataset", params={"panels": "B"}).content)) as files:
+        for table in ("readings", "rollups", "estimates"):
+            assert b"2024-02-01" in files.read(f"{table}.csv")
+    enter("2024-02-02")
+    assert service.client.get("/api/report").json()["panels"][1]["last_measured"] == "2024-02-02"
+    enter("2024-02-03")
+    assert dataset(site_file, "rollups", panels="B").height == 3
 
 
 def test_an_edit_is_reloaded_while_a_logger_sends_and_a_bad_one_is_named(service, site_file, tmp_path):

@@ -1,16 +1,19 @@
-"""A simulated site with eight facades and an eventful year, behind a real `viptwin serve`."""
+"""A simulated site with eight facades and an eventful year, behind the real service."""
 
+from contextlib import ExitStack
 from datetime import UTC, date, datetime, timedelta
 
+import httpx
 import numpy as np
 import tomlkit
 from paho.mqtt import publish
 
-from tests.servers import free_port
-from tests.twin.service.running import Running
+from tests.servers import free_port, wait_for
 from tests.twin.web.fakes import SILICA
 from viptwin.ingest.readings import Series
 from viptwin.records.load import load_site
+from viptwin.service.runner import Service
+from viptwin.service.site_watch import SiteWatch
 from viptwin.service.storage.archive import Archive
 
 NOW = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
@@ -62,8 +65,11 @@ def readings():
     return series | {"A-1-p": Series(time_ms[[5, -100]], np.array([1.6, 1.9]))}
 
 
-class Estate(Running):
+class Estate(ExitStack):
+    """It runs in the test's process, which saves each start the imports. `close` stops it."""
+
     def __init__(self, folder, tables, readings=None):
+        super().__init__()
         self.path, self.broker_port, port = folder / "site.toml", free_port(), free_port()
         self.tables = {
             "site": {"id": "estate", "name": "Mill Lane"},
@@ -74,7 +80,17 @@ class Estate(Running):
         if readings:
             with Archive(load_site(self.path)) as archive:
                 archive.write(readings)
-        super().__init__("serve", self.path, port=port)
+        self.url = f"http://127.0.0.1:{port}"
+        self.start()
+
+    def start(self):
+        watch = SiteWatch(self.path)
+        service = self.enter_context(Service(watch.site, watch=watch))
+        self._client = self.enter_context(httpx.Client(base_url=self.url, timeout=60))
+        wait_for(lambda: service.schedule.snapshot and all(check.ok for check in service.health().checks), 180)
+
+    def get(self, path):
+        return self._client.get(path).raise_for_status().json()
 
     def describe(self, **tables):
         self.tables |= tables

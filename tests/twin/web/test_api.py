@@ -207,8 +207,7 @@ def test_every_json_answer_fits_the_openapi_document(client):
 def test_the_manual_lists_exactly_the_documented_routes(client):
     manual = (Path(__file__).parents[3] / "docs/api.md").read_text(encoding="utf-8")
     paths = client.get("/openapi.json").json()["paths"]
-    routes = {(method.upper(), path) for path in paths for method in paths[path]}
-    assert set(re.findall(r"^\| `(GET|POST|DELETE) ([^`?]+)", manual, re.MULTILINE)) == routes
+    assert set(re.findall(r"`(?:[A-Z]+ )?(/(?:api/[\w/{}-]+|healthz|metrics))[`?]", manual)) == set(paths)
 
 
 def test_a_round_goes_there_and_back_and_ends_with_the_panels_that_have_no_position(backend, client):

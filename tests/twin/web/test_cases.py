@@ -37,7 +37,6 @@ def hall(tmp_path_factory):
     with Webhook() as hook:
         alerts = {"alerts": {"urls": [hook.url], "silent_hours": 0}}
         with Estate(tmp_path_factory.mktemp("hall"), tables() | alerts, logged) as service:
-            service.wait_until_sound()
             yield service
 
 
@@ -61,7 +60,7 @@ def confirm(page, *words):
 
 
 def records(hall, query=""):
-    return hall.get(f"/api/records?{query}")[1]["items"]
+    return hall.get(f"/api/records?{query}")["items"]
 
 
 def test_two_people_see_a_case_through_to_a_replacement_that_is_later_than_the_last_reading(page, hall):
@@ -84,8 +83,8 @@ def test_two_people_see_a_case_through_to_a_replacement_that_is_later_than_the_l
     page.get_by_label("Outcome").select_option("Accepted as it is")
     enter(page, {"Note": "No money this year"}, "Close the case")
     expect(page.locator("h1")).to_have_text("A closed case")
-    assert hall.get("/api/alerts")[1]["total"] == 0
-    assert hall.get("/api/panel?id=B-1")[1]["status"] == "vented"
+    assert hall.get("/api/alerts")["total"] == 0
+    assert hall.get("/api/panel?id=B-1")["status"] == "vented"
     press(page, "Reopen")
     page.get_by_label("Outcome").select_option("Replaced")
     enter(page, {"Replaced on": str(FIRST), "Batch": "L7"}, "Save replacement")
@@ -94,11 +93,11 @@ def test_two_people_see_a_case_through_to_a_replacement_that_is_later_than_the_l
     confirm(page, "B-1.2 joins the wall")
     expect(page.locator(".alert .tag")).to_have_text("Replaced")
 
-    new = hall.get("/api/panel?id=B-1.2")[1]
+    new = hall.get("/api/panel?id=B-1.2")
     assert (new["place"], new["zone"], new["x_mm"], new["batch"]) == ("Boiler room", "B", 0, "L7")
-    assert [row[0] for row in hall.get("/page/facade?name=B")[1]["panels"]] == ["B-1.2"]
-    assert hall.get("/api/panels")[1]["items"][-1]["id"] == "B-1"
-    assert sum(zone["panels"] for zone in hall.get("/api/building")[1]["zones"]) == 6
+    assert [row[0] for row in hall.get("/page/facade?name=B")["panels"]] == ["B-1.2"]
+    assert hall.get("/api/panels")["items"][-1]["id"] == "B-1"
+    assert sum(zone["panels"] for zone in hall.get("/api/building")["zones"]) == 6
     visit(page, f"{hall.url}/#/report")
     expect(page.locator("main")).to_contain_text("No measured panel needs attention")
     expect(page.locator("main")).to_contain_text("The panel was replaced by B-1.2")
@@ -117,7 +116,7 @@ def test_a_mistyped_pressure_is_questioned_changes_one_panel_and_is_withdrawn(pa
     confirm(page)
     page.locator("#notice").get_by_role("link", name="B-2").first.click()
     expect(page.locator(".titled")).to_contain_text(re.compile("Leaking|Vented|Past its limit"))
-    assert {alert["panel"] for alert in hall.get("/api/alerts")[1]["items"]} == {"B-2"}
+    assert {alert["panel"] for alert in hall.get("/api/alerts")["items"]} == {"B-2"}
 
     enter(page, {"Pressure in mbar": "2"}, "Save reading")
     expect(page.locator(".question")).to_contain_text("both 2 mbar and 140 mbar")
@@ -241,7 +240,7 @@ def test_a_bad_edit_and_a_setting_that_needs_a_restart_each_get_a_banner(page, h
         (good.replace("[web]", '[web]\nhost = "localhost"'), "web.host"),
     ):
         hall.path.write_text(text, encoding="utf-8")
-        wait_for(lambda words=words: words in str(hall.get("/page/pulse")[1]["site_file"]))
+        wait_for(lambda words=words: words in str(hall.get("/page/pulse")["site_file"]))
         visit(page, hall.url)
         expect(page.locator("#banners .banner", has_text=words)).to_have_count(1)
     hall.path.write_text(good, encoding="utf-8")
@@ -249,9 +248,8 @@ def test_a_bad_edit_and_a_setting_that_needs_a_restart_each_get_a_banner(page, h
 
 def test_a_restart_keeps_the_case_with_its_timeline(page, hall):
     before = records(hall)
-    hall.stop()
+    hall.close()
     hall.start()
-    hall.wait_until_sound()
     assert records(hall) == before
     visit(page, f"{hall.url}/#/alerts?closed")
     page.locator(".alert", has_text="B-1").get_by_role("link", name="Timeline").first.click()
@@ -266,6 +264,6 @@ def test_a_restart_keeps_the_case_with_its_timeline(page, hall):
     ]
     expect(page.locator(".timeline li")).to_contain_text(story)
     (vented,) = [
-        alert for alert in hall.get("/api/alerts")[1]["items"] if (alert["panel"], alert["kind"]) == ("T-1", "vented")
+        alert for alert in hall.get("/api/alerts")["items"] if (alert["panel"], alert["kind"]) == ("T-1", "vented")
     ]
-    wait_for(lambda: "sent" in [entry["event"] for entry in hall.get(f"/api/alert?id={vented['id']}")[1]["timeline"]])
+    wait_for(lambda: "sent" in [entry["event"] for entry in hall.get(f"/api/alert?id={vented['id']}")["timeline"]])

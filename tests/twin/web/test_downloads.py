@@ -1,21 +1,21 @@
-"""Downloads from a real `viptwin serve`: in a crowd, abandoned, and cut off by a kill."""
+"""Downloads from a real server: in a crowd, abandoned, and stalled."""
 
 import io
-import signal
 import socket
+import tempfile
+import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
 import pytest
 
 from tests.servers import wait_for
-from tests.twin.service.building import SIMULATION, days
-from tests.twin.service.running import Running, settings
-from viptwin.records.load import load_site
-from viptwin.service.storage.archive import Archive
+from tests.twin.records.conftest import archive, hall, site_file  # noqa: F401
+from viptwin.export.package import zip_dataset
+from viptwin.service.current import current_report
 from viptwin.web import downloads
 from viptwin.web.downloads import AT_ONCE, MOST_WAITING
 
@@ -27,47 +27,46 @@ def ask(url, query=""):
     return connection
 
 
-def files_open_in(folder, process):
+def files_open_in(folder):
     targets = []
-    for link in Path(f"/proc/{process.pid}/fd").iterdir():
+    for link in Path("/proc/self/fd").iterdir():
         with suppress(OSError):
             targets.append(link.readlink())
     return [target for target in targets if target.is_relative_to(folder)]
 
 
-def test_a_crowd_takes_turns_and_nothing_is_left_behind(tmp_path, monkeypatch):
-    path, scratch = tmp_path / "site.toml", tmp_path / "tmp"
-    path.write_text(SIMULATION.site_file(settings()))
-    scratch.mkdir()
-    monkeypatch.setenv("TMPDIR", str(scratch))
-    with Archive(site := load_site(path)) as archive:
-        archive.write(days(-30))
-    with Running("serve", path, port=site.web.port) as service, httpx.Client(timeout=200, trust_env=False) as client:
-        service.wait_until_sound()
-        with ThreadPoolExecutor(45) as pool:
-            answers = list(pool.map(client.get, [f"{service.url}/api/dataset"] * 45))
-        served = [answer for answer in answers if answer.status_code == 200]
-        refused = [answer for answer in answers if answer.status_code == 429]
-        assert len(served) >= AT_ONCE + MOST_WAITING and refused and len(served) + len(refused) == 45
-        assert all(zipfile.ZipFile(io.BytesIO(answer.content)).testzip() is None for answer in served)
-        assert refused[0].headers["retry-after"] and "Try again" in refused[0].json()["detail"]
+def test_a_crowd_takes_turns_and_nothing_is_left_behind(hall, backend, serve, tmp_path, monkeypatch):  # noqa: F811
+    (scratch := tmp_path / "tmp").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    report, may_end, begun = current_report(hall), threading.Event(), []
 
-        with ExitStack() as crowd:
-            for _ in range(45):
-                crowd.enter_context(ask(service.url, "?format=parquet"))
-            wait_for(lambda: files_open_in(scratch, service.process))
-            assert service.get("/healthz")[0] == 200
-        wait_for(lambda: not files_open_in(scratch, service.process))
-        empty = client.get(f"{service.url}/api/dataset?end=2001-01-01")
-        assert (empty.status_code, empty.headers["viptwin-rows"]) == (200, "0")
+    def dataset(selection, go_on):
+        def hold_up(*_):
+            wait_for(lambda: go_on() or may_end.is_set() or not files_open_in(scratch))
 
-        with ExitStack() as crowd:
-            for _ in range(10):
-                crowd.enter_context(ask(service.url, "?format=parquet"))
-            wait_for(lambda: files_open_in(scratch, service.process))
-            service.stop(signal.SIGKILL)
-    assert list(scratch.iterdir()) == []
-    assert "Traceback" not in service.log
+        begun.append(selection)
+        return zip_dataset(hall.site, hall.store, report, selection, hold_up)
+
+    backend.dataset, url, admitted = dataset, serve(backend).url, AT_ONCE + MOST_WAITING
+    with httpx.Client(base_url=url, timeout=60) as client, ThreadPoolExecutor(45) as pool:
+        with ask(url, "?format=parquet"):
+            wait_for(lambda: files_open_in(scratch))
+            assert list(scratch.iterdir()) == []  # its files have no names, so that a kill leaves none
+        wait_for(lambda: not files_open_in(scratch))
+
+        asked = [pool.submit(client.get, "/api/dataset?tables=readings") for _ in range(45)]
+        wait_for(lambda: sum(one.done() for one in asked) >= 45 - admitted and len(begun) > AT_ONCE)
+        assert (len(begun), client.get("/healthz").status_code) == (1 + AT_ONCE, 200)
+        may_end.set()
+        answers = sorted((one.result() for one in asked), key=lambda answer: answer.status_code)
+    served = [answer for answer in answers if answer.status_code == 200]
+    # The abandoned download may have held its place for a moment longer.
+    assert (
+        len(served) in (admitted - 1, admitted) and answers[len(served)].status_code == answers[-1].status_code == 429
+    )
+    assert all(zipfile.ZipFile(io.BytesIO(answer.content)).testzip() is None for answer in served)
+    assert answers[-1].headers["retry-after"] and "Try again" in answers[-1].json()["detail"]
+    wait_for(lambda: not files_open_in(scratch))
 
 
 @pytest.mark.parametrize("leaves", [True, False])

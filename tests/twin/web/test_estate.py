@@ -17,7 +17,6 @@ from viptwin.web.access import READ_TOKEN_VARIABLE, TOKEN_VARIABLE
 @pytest.fixture(scope="module")
 def estate(tmp_path_factory):
     with Estate(tmp_path_factory.mktemp("estate"), tables(), readings()) as service:
-        service.wait_until_sound()
         yield service
 
 
@@ -44,7 +43,7 @@ def test_commissioning_names_the_mistake_and_a_sensor_shows_what_it_read(page, e
 
 
 def test_short_and_long_periods_agree_and_are_calibrated(estate):
-    raw, daily = (estate.get(f"/api/sensor?id=yard&hours={hours}")[1] for hours in (96, 720))
+    raw, daily = (estate.get(f"/api/sensor?id=yard&hours={hours}") for hours in (96, 720))
     assert (raw["source"], len(raw["points"]), daily["source"]) == ("readings", 97, "rollups")
     yesterday = str(NOW.date() - timedelta(1))
     hourly = [point["mean"] for point in raw["points"] if point["time"].startswith(yesterday)]
@@ -131,9 +130,9 @@ def test_the_download_form_survives_newer_results_and_an_empty_period_is_said(pa
     page.get_by_label("pseudonyms").check()
     page.get_by_label("Alerts", exact=True).uncheck()
     page.get_by_label("To 24:00 UTC").fill("2001-01-01")
-    before = estate.get("/page/pulse")[1]["revision"]
+    before = estate.get("/page/pulse")["revision"]
     estate.publish("reader", '{"A-1-p": 2.0}')
-    wait_for(lambda: estate.get("/page/pulse")[1]["revision"] != before)
+    wait_for(lambda: estate.get("/page/pulse")["revision"] != before)
     page.evaluate("dispatchEvent(new Event('online'))")
     page.get_by_role("button", name="Show newer results").click()
     expect(page.get_by_role("button", name="Show newer results")).to_be_hidden()
@@ -146,7 +145,7 @@ def test_the_download_form_survives_newer_results_and_an_empty_period_is_said(pa
 def test_bad_messages_are_grouped_and_an_excluded_alert_is_retracted_across_a_restart(page, estate):
     estate.publish("quiet", "{oops")
     estate.publish("noisy", *(f'{{"room": {number}, "time": "noon {number}"}}' for number in range(25)))
-    wait_for(lambda: estate.get("/api/intake")[1]["set_aside"]["total"] == 26)
+    wait_for(lambda: estate.get("/api/intake")["set_aside"]["total"] == 26)
     visit(page, f"{estate.url}/#/sensors")
     groups = page.locator(".message")
     expect(groups).to_contain_text(["25 messages since", "{oops"])
@@ -154,14 +153,13 @@ def test_bad_messages_are_grouped_and_an_excluded_alert_is_retracted_across_a_re
     expect(groups).to_contain_text(["{oops"])
     expect(groups).to_have_count(1)
 
-    estate.stop()
+    estate.close()
     estate.describe(inspections=tables()["inspections"][:1])
     estate.start()
-    estate.wait_until_sound()
     visit(page, f"{estate.url}/#/sensors")
     expect(groups).to_have_count(1)
-    assert estate.get("/api/intake")[1]["set_aside"]["total"] == 26
-    wait_for(lambda: estate.get("/api/alerts?state=retracted")[1]["total"])
+    assert estate.get("/api/intake")["set_aside"]["total"] == 26
+    wait_for(lambda: estate.get("/api/alerts?state=retracted")["total"])
     visit(page, f"{estate.url}/#/alerts?retracted")
     expect(page.locator(".alert", has_text="H-1")).to_contain_text("What ended it")
 
@@ -183,7 +181,6 @@ def test_from_an_empty_site_to_a_first_reading_as_a_viewer_and_through_a_new_tok
         page.wait_for_function(shows, arg=words, polling=1000)
 
     with Estate(tmp_path, wall) as site:
-        wait_for(lambda: site.get("/healthz")[0] == 200)
         visit(page, site.url)
         sign_in(page, "the-token-that-reads")
         poll_until("Getting started")
@@ -200,7 +197,7 @@ def test_from_an_empty_site_to_a_first_reading_as_a_viewer_and_through_a_new_tok
         expect(page.get_by_text("Read only")).to_be_visible()
         expect(page.get_by_role("button", name="Save reading")).to_be_hidden()
 
-        site.stop()
+        site.close()
         poll_until("No contact with the service")
         monkeypatch.setenv(READ_TOKEN_VARIABLE, "another-token-that-reads")
         site.start()

@@ -113,3 +113,11 @@ def test_a_building_with_a_bad_batch_is_not_called_healthy_and_fits_a_phone(serv
     expect(hall).to_contain_text("Batch alerts: 1")
     expect(hall).not_to_contain_text("Healthy")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+
+def test_a_failed_panels_page_draws_its_readings_its_past_and_its_forecast(service, page):
+    visit(page, f"{service.web.url}/#/panel/S0")
+    expect(page.locator(".titled")).to_contain_text("S0Vented")
+    expect(page.locator(".plot .history polyline")).to_have_count(3)
+    expect(page.locator(".plot .forecast polyline")).to_have_count(3)
+    assert page.locator(".plot .point").count() > 50

@@ -4,7 +4,7 @@ import { post } from "./api.js";
 import { fill, h } from "./dom.js";
 import { dropDraft, form, hasDraft, onDemand, signature, signatureFields, signed } from "./form.js";
 import { day, siteDay } from "./format.js";
-import { evidenceUrl, icon, joined, limitWords, panelLink } from "./parts.js";
+import { evidenceUrl, icon, joined, limitWords, panelLink, prose } from "./parts.js";
 import { CONFIDENCE, OUTCOME, STATUS } from "./words.js";
 
 const SUPERSEDED = "A graver alert on this panel has taken its place.";
@@ -97,7 +97,7 @@ export function alertCard(alert, { brief = false, bare = false } = {}) {
         ),
       ),
       alert.closure && h("p", closed(alert.closure)),
-      isOver ? ending && h("p", "What ended it: ", ending) : h("p.next-step", alert.next_step, outlook(alert)),
+      isOver ? ending && h("p", "What ended it: ", ending) : h("p.next-step", prose(alert.next_step), outlook(alert)),
       h("p.note", alert.state === "open" ? "Why: " : "Evidence at the time: ", alert.evidence),
       !brief && !bare && acknowledgements(alert, isOver),
     ),

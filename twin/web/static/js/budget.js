@@ -16,7 +16,7 @@ export function budget(years) {
   const rows = years.slice(0, BUDGET_YEARS_AHEAD + 1).map((row, i) => ({ ...row, added: total(i) - total(i - 1) }));
   return card(
     title,
-    `How many of today’s panels fail or pass their limit in each year, and how many will have by its end if none is replaced. ${years[0].year} includes all earlier failures, seen or not.`,
+    `How many of today’s panels fail or pass their limit in each year, and how many will have by its end if none is replaced. ${years[0].year} includes all earlier failures, seen or not. A panel with a known leak counts when it reaches its limit.`,
     h(
       "div.beside",
       chart({

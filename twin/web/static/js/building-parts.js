@@ -44,7 +44,7 @@ export function headlineFigures({ zones }, years) {
           unseen >= 0.5 && `Perhaps ${fixed(unseen)} more that nobody has seen`,
         ],
         decade && [
-          `Past the limit by ${decade.year}`,
+          `Failed or past the limit by ${decade.year}`,
           fixed(decade.panels.p50),
           `of ${fixed(sum(zones, (zone) => zone.panels))}`,
           likely(decade.panels, fixed),
@@ -175,7 +175,7 @@ export function mouldTable({ mould, assumptions }, mostRows = MOULD_ROWS) {
   const verdict = (risk) => (risk.at_risk ? badge("limit_exceeded", "At risk") : badge("ok", "Low risk"));
   return card(
     title,
-    "The room side of the wall, in the worst month. Around a cold store or a tank, the room is outside. Corners and joints are colder.",
+    "The room side of the wall, in the worst month. The limit for humidity holds in the heating season. Around a cold store or a tank, the room is outside. Corners and joints are colder.",
     table(
       "Mould risk",
       [

@@ -3,6 +3,7 @@
 import { token } from "./api.js";
 import { byId, fill, h } from "./dom.js";
 import { HOUR_MS, duration, listed, moment, useTimezone } from "./format.js";
+import { prose } from "./parts.js";
 import { hidePicker } from "./scope.js";
 
 function showBanners(banners) {
@@ -12,8 +13,6 @@ function showBanners(banners) {
   // A screen reader repeats a live region each time that it is rewritten.
   if (made.map((banner) => banner.textContent).join("") !== byId("banners").textContent) fill(byId("banners"), made);
 }
-
-const withCode = (text) => h("span.lines", text.split("`").map((part, index) => (index % 2 ? h("code", part) : part)));
 
 export function showPulse(pulse) {
   useTimezone(pulse.site.timezone);
@@ -33,8 +32,8 @@ export function showPulse(pulse) {
   showBanners([
     ...pulse.health.parts
       .filter((part) => !part.ok)
-      .map((part) => [part.vital ? "severe" : "warning", `Not working: ${part.name}.`, part.detail]),
-    risks.length > 0 && ["warning.for-operator", "At risk.", risks.map(withCode)],
+      .map((part) => [part.vital ? "severe" : "warning", `Not working: ${part.name}.`, prose(part.detail)]),
+    risks.length > 0 && ["warning.for-operator", "At risk.", risks.map((risk) => h("span.lines", prose(risk)))],
     file.problem && [
       "severe.for-operator",
       "The last edit of the site file was refused.",

@@ -10,7 +10,7 @@ export const sensorLink = (id) => h("a.id", { href: `#/sensor/${encodeURICompone
 export const evidenceUrl = (type, batch) => `#/evidence?${new URLSearchParams({ type, batch })}`;
 export const batchLink = (type, batch) => h("a.id", { href: evidenceUrl(type, batch) }, batch);
 export const placeWords = ({ building, place, zone }) => [building, place ?? zone].filter(Boolean).join(", ");
-export const joined = (items, separator = " · ") =>
+export const joined = (items, separator = "\u00a0· ") =>
   items.filter(Boolean).flatMap((item, i) => (i ? [separator, item] : [item]));
 
 export const icon = (status) =>

@@ -8,17 +8,17 @@ import { inBuilding } from "../scope.js";
 
 const MOST_BYTES = 2_900_000; // in Base64 this still fits a request
 
-function walkCard(zones, go) {
+function walkCard(zones, hasBest, go) {
   async function begin(values) {
     const panels = await get("page/round", inBuilding(Object.fromEntries(values)));
     if (!panels.length) throw new FieldError("which", "No panel is among these. Widen the choice.");
     go({ step: "walk", panels, at: 0, entries: [] });
   }
   const which = [
-    ["best", "Those most worth reading"],
+    hasBest && ["best", "Those most worth reading"],
     ["sensed", "All with a pressure sensor"],
     ["all", "Every panel"],
-  ];
+  ].filter(Boolean);
   const fields = h(
     "div.fields",
     field("Panels", select("which", which)),
@@ -88,6 +88,9 @@ function fileCard(go) {
 }
 
 export async function start(go) {
-  const { zones } = await get("page/overview", inBuilding());
-  return h("div.columns", walkCard(zones, go), fileCard(go));
+  const [{ zones }, best] = await Promise.all([
+    get("page/overview", inBuilding()),
+    get("page/round", inBuilding({ which: "best" })),
+  ]);
+  return h("div.columns", walkCard(zones, best.length > 0, go), fileCard(go));
 }

@@ -20,9 +20,9 @@ function panelCheck(check, now) {
   return h(
     "article.check",
     h("div.titled", h("h3", panelLink(check.id)), badge(...VERDICTS[check.verdict]), h("span.note", check.place)),
-    h("p", check.summary),
+    h("p", prose(check.summary)),
     check.findings.map(({ evidence, fix }) =>
-      h("div.finding", h("p", evidence), h("p", h("strong", "Fix: "), prose(fix))),
+      h("div.finding", h("p", prose(evidence)), h("p", h("strong", "Fix: "), prose(fix))),
     ),
     check.values.length > 0 &&
       h(

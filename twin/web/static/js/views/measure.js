@@ -6,7 +6,6 @@ import { day } from "../format.js";
 import {
   badge,
   card,
-  empty,
   failureWords,
   heading,
   limitWords,
@@ -70,13 +69,12 @@ export default async function measure({ pulse }) {
       "div.screen-only.writes",
       card("Enter a pressure", "For any panel, by its id or serial. A wrong one can be withdrawn.", entry),
     ),
-    card(
-      "For the next round with a reader",
-      "A reading of these would tell the most. The best comes first.",
-      readable.length
-        ? table("Panels to read", columns, readable)
-        : empty("None of the panels most worth measuring has a pressure sensor."),
-    ),
+    readable.length > 0 &&
+      card(
+        "For the next round with a reader",
+        "A reading of these would tell the most. The best comes first.",
+        table("Panels to read", columns, readable),
+      ),
     others.length > 0 &&
       card(
         "Worth an inspection",

@@ -1,1 +1,0 @@
-from tests.twin.web.fakes import FakeBackend  # noqa: F401
