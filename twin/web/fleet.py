@@ -229,7 +229,13 @@ class FleetView:
 
     @cached_property
     def roles(self) -> dict[str, Role]:
-        return sensor_roles(self.site)
+        return sensor_roles(self.site) | dict.fromkeys(self.read_by_id, "va_q_check")
+
+    @cached_property
+    def read_by_id(self) -> set[str]:
+        """The panels whose pressures were entered under their own id, which the site names as no sensor."""
+        named = {sensor.id for sensor in self.report.sensors if sensor.id in self.panels}
+        return named - sensor_roles(self.site).keys() if named else named
 
     def sensors_of(self, panel: Panel) -> set[str]:
         return {one.sensor for one in self.assignments[panel.id]}
@@ -240,4 +246,4 @@ class FleetView:
 
     @cached_property
     def panels_by_sensor(self) -> dict[str, list[str]]:
-        return panels_by_sensor(self.site)
+        return panels_by_sensor(self.site) | {id: [id] for id in self.read_by_id}

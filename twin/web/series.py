@@ -158,8 +158,7 @@ def _hand_readings(
     """va-Q-check readings, pressures that wait for a sensor, and lift-off tests."""
     used = {sensor for id in panels for sensor in fleet.sensors_of(fleet.panels[id])}
     methods = {sensor: "va-Q-check" for sensor in used if fleet.roles[sensor] == "va_q_check"}
-    bare = (id for id in panels if id not in fleet.roles and not fleet.panels[id].sensors.va_q_check)
-    methods |= dict.fromkeys(bare, "va-Q-check")
+    methods |= dict.fromkeys(fleet.read_by_id.intersection(panels), "va-Q-check")
     waiting = {waiting_sensor(id, role) for id in panels for role in PRESSURE_ROLES} - fleet.roles.keys()
     found = []
     for sensor, method in (methods | dict.fromkeys(waiting, "entered, and not counted")).items():

@@ -63,6 +63,8 @@ def test_a_round_is_read_previewed_stored_and_withdrawn(service):
     assert [(one["entry"], one["field"]) for one in wrong.json()["mistakes"]] == [(3, "note")]
     typo = client.post("/api/records/batch", json=batch).json()["items"][2]["id"]
     wait_for(lambda: status_of(service, "C") == "vented")
+    (by_id,) = [one for one in client.get("/api/sensors").json()["items"] if one["id"] == "C"]
+    assert (by_id["value"], by_id["unit"], by_id["panels"]) == (980, "mbar", ["C"])
     undone = client.post("/api/records/preview", json={"withdraw": [typo]}).json()
     assert [one["change"] for one in undone["alerts"]] == ["retracted"]
     assert client.delete(f"/api/records/{typo}", params={"by": "Anna"}).json()["withdrawn"]["by"] == "Anna"

@@ -263,9 +263,11 @@ def test_doubts_ranges_and_endings_are_shown_on_the_page_and_in_the_report(page,
         alert("A", "leak", resolved=NOW, resolution=resolution),
     ]
     report = report_of([state("A", "vented", caveats=[caveat], limit_date=limit)], alerts)
+    page.set_viewport_size(PHONE)
     visit(page, serve(FakeBackend(site_of([panel("A")]), report)).url)
     for view in ("panel/A", "report"):
         go(page, view)
+        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], view
         for words in (
             caveat,
             resolution,
