@@ -18,10 +18,10 @@ from viptwin.alerts.outbox import Outbox, standing
 from viptwin.alerts.record import StoredAlert, urgency
 from viptwin.alerts.wording import compose
 from viptwin.common.errors import InputError
+from viptwin.common.jobs import retry_pauses
 from viptwin.site.model import Site
 
-FIRST_RETRY = timedelta(seconds=5)
-LONGEST_RETRY = timedelta(minutes=15)
+FIRST_RETRY_S, LONGEST_RETRY_S = 5, 900
 MOST_MESSAGES_AN_HOUR = 12
 # A message that is still on its way after this long no longer holds up the next. It is not sent again meanwhile.
 OVERDUE_S = 15.0
@@ -76,13 +76,14 @@ class Channel(ABC):
         self.label, self._site, self._outbox = label, site, outbox
         self.under_way: list[Attempt] = []
         self._error: str | None = None
-        self._wait = FIRST_RETRY
+        self._pauses = retry_pauses(FIRST_RETRY_S, LONGEST_RETRY_S)
         self._retry_at: datetime | None = None
 
     def deliver(self, now: datetime, is_catching_up: bool) -> Attempt | None:
         """Start to send what is due. A failure is logged once, and tried again for as long as it lasts."""
         with self._outbox.lock:
-            if self._retry_at and now < self._retry_at <= now + LONGEST_RETRY:  # the clock may have been set back
+            # The clock may have been set back.
+            if self._retry_at and 0 < (self._retry_at - now).total_seconds() <= LONGEST_RETRY_S:
                 return None
             if attempt := self._next(now, is_catching_up):
                 self.under_way = [*self.under_way, attempt]
@@ -93,10 +94,10 @@ class Channel(ABC):
         error = attempt.error
         with self._outbox.lock:
             if error is None:
-                self._retry_at, self._wait = None, FIRST_RETRY
+                self._retry_at, self._pauses = None, retry_pauses(FIRST_RETRY_S, LONGEST_RETRY_S)
             else:
-                took = timedelta(seconds=int(time.monotonic() - attempt.started))
-                self._retry_at, self._wait = now + took + self._wait, min(2 * self._wait, LONGEST_RETRY)
+                took_s = int(time.monotonic() - attempt.started)
+                self._retry_at = now + timedelta(seconds=took_s + next(self._pauses))
                 if self._error is None:
                     logger.warning("Cannot send alerts to %s, and will keep trying: %s", self.label, error)
                     self._outbox.log_failure(f"{self.label}: {error}", now)

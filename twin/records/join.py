@@ -184,10 +184,6 @@ class Joined:
     withdrawn_imports: frozenset[str]  # their readings lie in the store. A pressure from before the journal is one too
 
     @property
-    def set_aside(self) -> frozenset[str]:
-        return self.withdrawn_imports
-
-    @property
     def trouble(self) -> str | None:
         if not self.problems:
             return None

@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from functools import cached_property
 from typing import Literal, Protocol
 
 import polars as pl
@@ -134,10 +133,7 @@ class RecordEditor(Protocol):
 
 class Backend(Protocol):
     records: RecordEditor
-
-    @cached_property
-    def rejected(self) -> RejectedMessages:
-        return self._set_aside  # type: ignore
+    rejected: RejectedMessages
 
     @property
     def site(self) -> Site:
@@ -193,6 +189,3 @@ class Backend(Protocol):
 
     def dataset(self, selection: Selection, go_on: Callable[[], None]) -> Dataset:
         """Write the dataset. `go_on` is called between its parts, and ends the work by raising."""
-
-
-SetAsideGroup = SetAsideMessage = object

@@ -9,7 +9,7 @@ from datetime import datetime
 
 from viptwin.common.times import moment
 from viptwin.ingest import inbox
-from viptwin.ingest.limits import SET_ASIDE_MESSAGES
+from viptwin.ingest.limits import REJECTED_MESSAGES
 
 CLEARED = "set_aside_cleared"  # in the inbox's memory: by group, the arrival in ms up to which it was cleared
 _PARTICULARS = re.compile(r"""'[^']*'|"[^"]*"|“[^”]*”|\d+""")
@@ -45,10 +45,10 @@ class RejectedMessages:
         self._grouped_at: object = None
 
     def count(self) -> int:
-        return self._inbox.set_aside_count()
+        return self._inbox.rejected_count()
 
     def newest(self, limit: int) -> list[RejectedMessage]:
-        return [_as_shown(message) for message in self._inbox.set_aside(limit)]
+        return [_as_shown(message) for message in self._inbox.rejected(limit)]
 
     def groups(self) -> list[RejectedGroup]:
         """Of the messages that nobody has cleared, the group with the newest first."""
@@ -70,8 +70,8 @@ class RejectedMessages:
         return self._inbox.recall(CLEARED, {})
 
     def _group(self, cleared: dict[str, int]) -> list[RejectedGroup]:
-        by_cause: defaultdict[tuple[str, str, str], list[inbox.SetAside]] = defaultdict(list)
-        for message in self._inbox.set_aside(SET_ASIDE_MESSAGES):
+        by_cause: defaultdict[tuple[str, str, str], list[inbox.RejectedMessage]] = defaultdict(list)
+        for message in self._inbox.rejected(REJECTED_MESSAGES):
             by_cause[message.broker, message.topic, _PARTICULARS.sub("", message.reason)].append(message)
         groups = []
         for cause, messages in by_cause.items():
@@ -82,9 +82,6 @@ class RejectedMessages:
         return sorted(groups, key=lambda group: group.newest.arrived, reverse=True)
 
 
-def _as_shown(message: inbox.SetAside) -> RejectedMessage:
+def _as_shown(message: inbox.RejectedMessage) -> RejectedMessage:
     payload = message.payload.decode(errors="replace")
     return RejectedMessage(moment(message.arrived_ms), message.topic, message.reason, payload)
-
-
-SetAsideList, as_shown = RejectedMessages, _as_shown

@@ -76,7 +76,7 @@ def test_a_conflict_between_two_ways_in_ends_as_a_rebuild_does_and_a_correction_
     after = report_on(hall, trial.after, SiteTwin(trial.after.site))
     assert [(one.fate, one.corrects) for one in compare(report, after, trial).readings] == [("doubted", slip.id)]
     hall.editor.add([pressure("A", 2.04, "2024-01-02", replaces=slip.id)])
-    assert (updater.update().report.alerts, values(hall.counted(), "tag")) == ([], [2.04])
+    assert (updater.update().report.alerts, values(hall.corrected_store(), "tag")) == ([], [2.04])
     hall.editor.reinstate(slip.id, ANNA)
     assert document(updater.update().report) == document(report)
 

@@ -133,7 +133,7 @@ def test_the_commands_import_logger_files_and_inspections_and_withdraw_them(hall
     assert [(item.by, item.id in answer.stderr) for item in imports] == [("Anna", True)] * 2
     assert document(current_report(hall)) != before
     for item in imports:
-        assert item.id in run("records", site_file, "--withdraw", item.id).stdout
+        assert "WITHDRAWN" in run("records", site_file, "--withdraw", item.id).stdout
     assert document(current_report(hall)) == before
 
 

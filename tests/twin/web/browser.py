@@ -26,11 +26,11 @@ VIEWS = [
 
 
 @contextmanager
-def chromium():
+def chromium(*flags):
     path = shutil.which("chromium-headless-shell") or program("chromium")
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic", *flags])
         yield browser
         browser.close()
 
@@ -44,4 +44,10 @@ def settle(page):
 def visit(page, url):
     page.goto("about:blank")
     page.goto(url)
+    settle(page)
+
+
+def go(page, view):
+    """To another view of the page that is open, without loading its scripts again."""
+    page.evaluate("view => { document.querySelector('h1').remove(); location.hash = `#/${view}`; }", view)
     settle(page)

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from tests.servers import wait_for
 from tests.twin.alerts.receivers import Webhook
-from tests.twin.web.browser import PHONE, visit
+from tests.twin.web.browser import PHONE, go, visit
 from tests.twin.web.estate import DAYS, FIRST, NOW, Estate, metered, panel, readings
 from tests.twin.web.fakes import SILICA
 from viptwin.ingest.readings import DAY_MS, Series
@@ -98,7 +98,7 @@ def test_two_people_see_a_case_through_to_a_replacement_that_is_later_than_the_l
     assert [row[0] for row in hall.get("/page/facade?name=B")["panels"]] == ["B-1.2"]
     assert hall.get("/api/panels")["items"][-1]["id"] == "B-1"
     assert sum(zone["panels"] for zone in hall.get("/api/building")["zones"]) == 6
-    visit(page, f"{hall.url}/#/report")
+    go(page, "report")
     expect(page.locator("main")).to_contain_text("No measured panel needs attention")
     expect(page.locator("main")).to_contain_text("The panel was replaced by B-1.2")
 
@@ -127,7 +127,7 @@ def test_a_mistyped_pressure_is_questioned_changes_one_panel_and_is_withdrawn(pa
     expect(page.locator(".titled")).to_contain_text("Unmeasured")
     expect(page.locator(".plot .uncounted")).to_have_count(1)
     expect(page.get_by_text("It was withdrawn: It was 14.0")).to_be_visible()
-    visit(page, f"{hall.url}/#/alerts?retracted")
+    go(page, "alerts?retracted")
     expect(page.locator(".alert", has_text="B-2").first).to_contain_text("What ended it")
 
 
@@ -202,7 +202,7 @@ def test_each_other_kind_of_record_is_entered_and_listed(page, hall):
 
     visit(page, f"{hall.url}/#/sensor/A-2-q")
     assert record("mapping", {"Panel": "T-3", "It measures": "heat_flux"}, "Connect the sensor")["sensor"] == "A-2-q"
-    visit(page, f"{hall.url}/#/panel/T-3")
+    go(page, "panel/T-3")
     assert record("recalibration", {"Sensor": "A-2-q", "Scale": "−1"})["scale"] == -1
     assert record("swap", {"It measures": "heat_flux", "New sensor’s id": "plate-7"})["sensor"] == "plate-7"
     assert record("laboratory", {"Conductivity": "4,4"})["conductivity"] == pytest.approx(0.0044)

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.servers import program, wait_for
-from tests.twin.web.browser import PHONE, settle, visit
+from tests.twin.web.browser import PHONE, go, settle, visit
 from tests.twin.web.estate import NOW, Estate, metered, panel, readings, tables
 from viptwin.web.access import READ_TOKEN_VARIABLE, TOKEN_VARIABLE
 
@@ -160,7 +160,7 @@ def test_bad_messages_are_grouped_and_an_excluded_alert_is_retracted_across_a_re
     expect(groups).to_have_count(1)
     assert estate.get("/api/intake")["set_aside"]["total"] == 26
     wait_for(lambda: estate.get("/api/alerts?state=retracted")["total"])
-    visit(page, f"{estate.url}/#/alerts?retracted")
+    go(page, "alerts?retracted")
     expect(page.locator(".alert", has_text="H-1")).to_contain_text("What ended it")
 
 
@@ -190,10 +190,10 @@ def test_from_an_empty_site_to_a_first_reading_as_a_viewer_and_through_a_new_tok
         name, *arguments = shlex.split(page.locator("pre").inner_text())
         subprocess.run([program(name), *arguments], check=True, timeout=60)
         poll_until("Readings to")
-        visit(page, f"{site.url}/#/sensors")
+        go(page, "sensors")
         expect(page.get_by_role("table", name="Unknown sensors")).to_contain_text("4.4")
         expect(page.get_by_role("table", name="Sensors in use")).to_contain_text(re.compile(r"4\.1\sW/m²"))
-        visit(page, f"{site.url}/#/panel/A-1")
+        go(page, "panel/A-1")
         expect(page.get_by_text("Read only")).to_be_visible()
         expect(page.get_by_role("button", name="Save reading")).to_be_hidden()
 

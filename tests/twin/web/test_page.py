@@ -7,7 +7,7 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from tests.twin.web.browser import PHONE, VIEWS, settle, visit
+from tests.twin.web.browser import PHONE, VIEWS, go, settle, visit
 from tests.twin.web.fakes import AWKWARD_NAMES, NOW, FakeBackend, alert, building_of, panel, report_of, site_of, state
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.export.selection import Selection
@@ -18,11 +18,6 @@ from viptwin.web.backend import ServiceCheck, UnknownSensor
 @pytest.fixture
 def url(backend, serve):
     return serve(backend).url
-
-
-def go(page, view):
-    page.evaluate("view => { document.querySelector('h1').remove(); location.hash = `#/${view}`; }", view)
-    settle(page)
 
 
 def poll_now(page):
@@ -40,6 +35,8 @@ def test_the_first_screen_says_what_where_how_sure_and_what_to_do(page, url):
     shapes = page.locator(".facade .shape").evaluate_all("shapes => shapes.map((shape) => shape.getAttribute('d'))")
     assert len(set(shapes)) == 6  # one for each status in place, so that colour is never needed
     expect(page.get_by_text("Simulated data")).to_be_hidden()
+    page.locator(".facade .is-leak text").click()
+    expect(page.locator("h1")).to_have_text("N-11")
 
 
 def test_search_filter_and_sort_survive_the_way_back(page, url):
@@ -75,12 +72,6 @@ def test_the_keyboard_walks_a_facade_and_reads_a_chart(page, url):
     expect(page.locator(".readout").first).to_contain_text("4.5 mW/(m·K)")
 
 
-def test_a_click_on_a_facade_opens_that_panel(page, url):
-    visit(page, url)
-    page.locator(".facade .is-leak text").click()
-    expect(page.locator("h1")).to_have_text("N-11")
-
-
 def test_awkward_names_stay_text_and_route_and_every_view_fits_a_phone(page, serve):
     names = [*AWKWARD_NAMES, "W" * 150]
     page.set_viewport_size(PHONE)
@@ -107,13 +98,6 @@ def test_on_a_phone_the_first_screen_has_the_name_the_menu_and_the_next_step(pag
     expect(page.locator(".next-step").first).to_be_in_viewport()
 
 
-def test_on_a_phone_a_near_limit_and_now_are_both_labelled(page, serve):
-    report = report_of([state("A", limit_year=NOW.year + 1)])
-    page.set_viewport_size(PHONE)
-    visit(page, serve(FakeBackend(site_of([panel("A")]), report)).url + "/#/panel/A")
-    expect(page.locator(".chart").first.locator(".mark text")).to_have_text(["Now", f"Limit in {NOW.year + 1}"])
-
-
 def test_it_works_under_the_path_of_a_proxy(page, url):
     def forward(route):
         prefix, _, rest = route.request.url.partition("/hall/")
@@ -123,17 +107,6 @@ def test_it_works_under_the_path_of_a_proxy(page, url):
     visit(page, f"{url}/hall/#/panel/N-7")
     expect(page.locator(".plot .forecast polyline")).to_have_count(3)
     page.unroute_all(behavior="ignoreErrors")
-
-
-def test_an_alert_is_acknowledged(page, url, backend):
-    visit(page, f"{url}/#/alerts")
-    page.get_by_role("button", name="Acknowledge").first.click()
-    page.keyboard.type("Kim")
-    page.keyboard.press("Tab")
-    page.keyboard.type("Ordered <b>one</b>\n")
-    expect(page.get_by_text("Acknowledged by Kim")).to_contain_text("Ordered <b>one</b>")
-    expect(page.locator("#alert-count")).to_have_text("3 not acknowledged")
-    assert backend.alerts.record("vented/N-7").acknowledgements[0].by == "Kim"
 
 
 def test_trouble_in_the_service_is_no_all_clear_and_is_acknowledged(page, serve):
@@ -150,8 +123,11 @@ def test_trouble_in_the_service_is_no_all_clear_and_is_acknowledged(page, serve)
     go(page, "alerts")
     expect(page.locator(".alert")).to_contain_text("Raised 2 Mar 2026")  # the site's day, as in the message
     page.get_by_role("button", name="Acknowledge").click()
-    page.keyboard.type("Kim\n")
-    expect(page.get_by_text("Acknowledged by Kim")).to_be_visible()
+    page.keyboard.type("Kim")
+    page.keyboard.press("Tab")
+    page.keyboard.type("Called <b>them</b>\n")
+    expect(page.get_by_text("Acknowledged by Kim")).to_contain_text("Called <b>them</b>")
+    assert backend.alerts.records()[0].acknowledgements[0].by == "Kim"
     expect(page.locator("#alert-count")).to_be_hidden()
 
 
@@ -238,11 +214,13 @@ def test_a_panel_needs_neither_a_zone_nor_a_position(page, serve):
     expect(page.locator("h1")).to_have_text("No measured panel needs attention")
 
 
-def test_a_panel_states_no_figure_that_means_nothing(page, serve):
-    states = [state("new", climate_months=0), state("open", "vented")]
+def test_a_panel_labels_a_near_limit_and_states_no_figure_that_means_nothing(page, serve):
+    states = [state("new", climate_months=0, limit_year=NOW.year + 1), state("open", "vented")]
+    page.set_viewport_size(PHONE)
     visit(page, serve(FakeBackend(site_of([panel("new"), panel("open")]), report_of(states))).url + "/#/panel/new")
     expect(page.locator("main")).to_contain_text("which so far cover less than a month")
     expect(page.get_by_text("Air gets in at")).to_be_visible()
+    expect(page.locator(".chart").first.locator(".mark text")).to_have_text(["Now", f"Limit in {NOW.year + 1}"])
     go(page, "panel/open")
     expect(page.get_by_text("Air gets in at")).to_have_count(0)
 

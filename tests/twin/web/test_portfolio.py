@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from pytest import approx
 
 from tests.servers import wait_for
-from tests.twin.web.browser import PHONE, VIEWS, settle, visit
+from tests.twin.web.browser import PHONE, VIEWS, go, settle, visit
 from tests.twin.web.portfolio import BAD, portfolio, serving
 from viptwin.derived import tables
 
@@ -36,7 +36,7 @@ def test_each_building_has_its_own_panels_alerts_and_budget(get):
     }
     assert (kinds["school"], "batch" in kinds["hall"], kinds["depot"]) == ({"vented"}, True, set())
     budgets = [get("/page/overview", building=name).json()["failures_by_year"] for name in ("school", "hall")]
-    assert [budget[20]["panels"]["p50"] for budget in budgets] == [1, 7]
+    assert [budget[20]["panels"]["p50"] for budget in budgets] == [2, 7]  # the school's second is a likely puncture
     assert {alert["panel"] for alert in get("/page/year", building="school").json()["alerts"]} <= {"S0", None}
     wrong = get("/api/panels", building="Hall")
     assert (wrong.status_code, wrong.json()["detail"]) == (404, "The site has no building “Hall”.")
@@ -106,7 +106,7 @@ def test_from_all_buildings_to_one_and_to_its_batchs_sheet(service, page):
     expect(page.locator(".lead")).to_contain_text("14 panels in place,")
 
 
-def test_a_building_with_a_bad_batch_is_not_called_healthy_and_fits_a_phone(service, page):
+def test_a_building_with_a_bad_batch_is_not_called_healthy_and_a_failed_panel_is_drawn_on_a_phone(service, page):
     page.set_viewport_size(PHONE)
     visit(page, service.web.url)
     hall = page.get_by_role("table", name="Buildings").locator("tr", has_text="hall")
@@ -114,9 +114,7 @@ def test_a_building_with_a_bad_batch_is_not_called_healthy_and_fits_a_phone(serv
     expect(hall).not_to_contain_text("Healthy")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
 
-
-def test_a_failed_panels_page_draws_its_readings_its_past_and_its_forecast(service, page):
-    visit(page, f"{service.web.url}/#/panel/S0")
+    go(page, "panel/S0")
     expect(page.locator(".titled")).to_contain_text("S0Vented")
     expect(page.locator(".plot .history polyline")).to_have_count(3)
     expect(page.locator(".plot .forecast polyline")).to_have_count(3)

@@ -41,9 +41,6 @@ class DecidedAlert:
     resolution: Note | None = None
 
 
-Entry = DecidedAlert
-
-
 @dataclass
 class AlertState:
     """Open alerts are held under a key that says what they are about, so that each is raised once."""

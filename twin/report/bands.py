@@ -1,1 +1,0 @@
-from viptwin.report.fields import Part  # noqa: F401

@@ -1,1 +1,0 @@
-from viptwin.report.fields import CONDUCTIVITY, InUnit, NameKind  # noqa: F401
