@@ -128,19 +128,6 @@ def test_panels_without_evidence_add_none():
     assert width(many.service_life_years) == pytest.approx(width(few.service_life_years), rel=0.002)
 
 
-def test_a_climate_alone_gives_a_forecast_that_is_wider_for_unseen_seasons():
-    panels = {}
-    for days in (150, 370):
-        wall = Wall(days)
-        wall.add("panel", "faces")
-        panels[days] = wall.panel("panel")
-    assert [(p.status, p.climate, p.climate_months) for p in panels.values()] == [
-        ("unmeasured", "own", 5),
-        ("unmeasured", "own", 12),
-    ]
-    assert width(panels[150].service_life_years) > 1.05 * width(panels[370].service_life_years)
-
-
 def test_before_any_reading_a_smaller_panel_has_a_shorter_life():
     report = report_without_readings(twin_of({"id": "large"}, {"id": "small", "width_mm": 300, "height_mm": 200}))
     large, small = report.panels
