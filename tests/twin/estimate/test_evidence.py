@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.twin.estimate.sites import add_tagged, report_without_readings, twin_of
-from tests.twin.estimate.wall import Wall, on, width
+from tests.twin.estimate.wall import TYPES, Wall, on, width
 
 
 def test_the_flux_of_a_plate_that_proves_wrong_is_taken_out_of_the_forecast():
@@ -47,6 +47,25 @@ def test_a_spot_reading_counts_on_its_own_day():
     assert pressure(30) > 1.6 * pressure(15)
 
 
+def test_so_do_a_new_plates_first_days():
+    wall = Wall(10)
+    wall.add("measured", dry=1.15)
+    wall.add("bare", "", type="odd")
+    assert wall.panel("measured").conductivity.p50 > 1.03 * wall.panel("bare").conductivity.p50
+
+
+def test_the_water_that_a_weighing_finds_may_be_in_the_desiccant():
+    def weighed(percent):
+        seen = {"date": on(0), "panel": "a", "method": "weighing", "mass_gain_percent": percent}
+        types = {"silica": TYPES["silica"] | {"desiccant_capacity_percent": 3}}
+        twin = twin_of({"id": "a", "manufactured": on(-3650)}, types=types, inspections=[seen])
+        return report_without_readings(twin).panels[0]
+
+    dry, wet = weighed(0.5), weighed(1.5)
+    assert (wet.moisture_percent.p50, wet.caveats) == (0, [])
+    assert wet.moisture_gain_percent_per_year.p50 > 1.5 * dry.moisture_gain_percent_per_year.p50
+
+
 def test_a_panel_that_lies_far_from_its_siblings_hardly_moves_them():
     def sibling(odd):
         wall = Wall(1)
@@ -65,9 +84,7 @@ def test_seasons_never_seen_widen_the_forecast():
         return wall.panel("panel")
 
     month, year = after(35), after(370)
-    assert [(p.status, p.climate, p.climate_months) for p in (month, year)] == [
-        ("unmeasured", "own", n) for n in (1, 12)
-    ]
+    assert (month.status, month.climate, month.climate_months, year.climate_months) == ("unmeasured", "own", 1, 12)
     assert width(month.service_life_years) > 1.25 * width(year.service_life_years)
 
 
@@ -106,3 +123,10 @@ def test_the_forecast_allows_for_a_film_that_ages():
     fan = twin.assess(twin.start(), on(0)).forecast([on(365 * years) for years in (10, 20, 30, 40)])
     first, _, last = np.diff(fan["pressure_mbar_p95"])
     assert last > 1.1 * first
+
+
+def test_a_core_ages_by_itself_in_the_tightest_envelope():
+    tight = TYPES["silica"] | {"pressure_rise_mbar_per_year": 0.01, "moisture_gain_percent_per_year": 0.001}
+    twin = twin_of({"id": "a"}, types={"silica": tight})
+    first, later = twin.assess(twin.start(), on(0)).forecast([on(1), on(40 * 365)])["lambda_p50"]
+    assert later / first == pytest.approx(1 + 40 * 0.0025, abs=0.03)
