@@ -3,7 +3,7 @@
     python -m benchmarks.faults [--faults 100] [--seed 1] [--influxdb2] [--embedded]
 
 A simulated building's numbered messages go at QoS 1 through Mosquitto to `viptwin serve` and InfluxDB, while faults
-strike. The same messages then go through an undisturbed run, and the two are compared. With --embedded they
+occur. The same messages then go through an undisturbed run, and the two are compared. With --embedded they
 go to the service's own broker, and the faults that only Mosquitto can have are left out.
 """
 
@@ -94,8 +94,9 @@ def run(
     afterwards=lambda report: None,
     kinds=KINDS,
     is_embedded=False,
+    hurry=1,
 ):
-    """Each fault strikes and ends while messages flow. The next may come before the service has recovered."""
+    """Each fault begins and ends while messages flow. The next may come before the service has recovered."""
     rng = random.Random(seed)
     kinds = [kind for kind in kinds if not (is_embedded and kind in MOSQUITTO_KINDS)]
     kinds = rng.sample(kinds * -(-faults // len(kinds)), faults)
@@ -111,7 +112,7 @@ def run(
         )
         site = load_site(site_file)
         clock = Clock(folder / "clock")
-        service = running.enter_context(Running("serve", site_file, port=site.web.port, program=clock.program()))
+        service = running.enter_context(Running("serve", site_file, port=site.web.port, program=clock.program(hurry)))
         service.wait_until_sound()
         publisher = Publisher(broker.port if broker else site.mqtt.listening_port)
         running.callback(publisher.close)
@@ -119,9 +120,9 @@ def run(
         injected = InjectedFaults(site_file, service, broker, influxdb, clock)
         for kind in kinds:
             injected.prepare(kind)
-            publisher.send(next(shares), over_s=rng.uniform(0.2, 4))
+            publisher.send(next(shares), over_s=rng.uniform(0.2, 4) / hurry)
             with injected.during(kind):
-                publisher.send(next(shares), over_s=rng.uniform(0.2, 2))
+                publisher.send(next(shares), over_s=rng.uniform(0.2, 2) / hurry)
         publisher.send(next(shares), over_s=0)
         publisher.finish()
 
@@ -160,7 +161,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--influxdb2", action="store_true", help="go through the stand-in for InfluxDB 2")
+    parser.add_argument("--influxdb2", action="store_true", help="go through the mock of InfluxDB 2")
     parser.add_argument("--embedded", action="store_true", help="use the embedded broker in place of Mosquitto")
     options = parser.parse_args()
     simulation = Simulation(datetime.now(UTC), years=3)

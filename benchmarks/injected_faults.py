@@ -31,7 +31,7 @@ PATIENCE_S = 200
 
 
 class InjectedFaults:
-    """Each kind is the method of its name: it strikes, yields while messages flow, and mends."""
+    """Each kind is the method of its name: it does its harm, yields while messages flow, and mends."""
 
     def __init__(self, site_file, service, broker, influxdb, clock):
         self.site_file, self.site = site_file, load_site(site_file)

@@ -21,12 +21,13 @@ def free_port():
 
 
 def wait_for(condition, timeout_s=60):
-    """Poll until `condition()` is true, and return what it gave."""
-    deadline = time.monotonic() + timeout_s
+    """Poll until `condition()` is true, and return what it gave. A costly one is asked less often."""
+    deadline, cpu_s = time.monotonic() + timeout_s, time.thread_time()
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise AssertionError(f"still false after {timeout_s} s: {condition}")
-        time.sleep(0.02)
+        time.sleep(min(max(0.02, 20 * (time.thread_time() - cpu_s)), 0.25))
+        cpu_s = time.thread_time()
     return result
 
 

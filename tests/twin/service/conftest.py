@@ -1,15 +1,15 @@
 import pytest
 
 from tests.twin.alerts.receivers import Webhook
-from tests.twin.service.building import SIMULATION
+from tests.twin.service.building import SMALL
 from tests.twin.service.wall import Wall
 
 
 @pytest.fixture
 def site_file(tmp_path):
-    """The simulated building with SQLite and the embedded broker, on free ports."""
+    """The small building with SQLite and the embedded broker, on free ports."""
     path = tmp_path / "site.toml"
-    path.write_text(SIMULATION.site_file("[mqtt]\nport = 0\n[web]\nport = 0\n"))
+    path.write_text(SMALL.site_file("[mqtt]\nport = 0\n[web]\nport = 0\n"))
     return path
 
 

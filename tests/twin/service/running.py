@@ -1,6 +1,7 @@
-"""viptwin as a user runs it: in a process of its own."""
+"""viptwin as a user runs it."""
 
 import json
+import logging
 import resource
 import signal
 import sqlite3
@@ -9,11 +10,16 @@ import sys
 import threading
 import urllib.error
 import urllib.request
-from contextlib import closing
+from contextlib import closing, redirect_stderr, redirect_stdout
 from datetime import timedelta
+from io import StringIO
 from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
 
 from tests.servers import free_port, wait_for
+from viptwin.cli import main
 from viptwin.service.storage.locks import lock
 
 VIPTWIN = str(Path(sys.executable).with_name("viptwin"))
@@ -24,6 +30,19 @@ def viptwin(*arguments, exit_code=0):
     assert done.returncode == exit_code, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def command(*arguments, exit_code=0):
+    """As `viptwin`, but in this process, which spares it the imports."""
+    out, err, on_sigterm = StringIO(), StringIO(), signal.getsignal(signal.SIGTERM)
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), redirect_stderr(err):
+        patch.setattr(sys, "argv", ["viptwin", *map(str, arguments)])
+        patch.setattr(logging.root, "handlers", [])
+        with pytest.raises(SystemExit) as ending:
+            main()
+    signal.signal(signal.SIGTERM, on_sigterm)
+    assert ending.value.code == exit_code, err.getvalue()
+    return SimpleNamespace(stdout=out.getvalue(), stderr=err.getvalue())
 
 
 def settings(broker_url=None, store_url=None, bucket="viptwin"):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.twin.service.building import HISTORY, SIMULATION, analysed, days, document
+from tests.twin.service.building import SMALL, document
 from tests.twin.service.running import settings
 from viptwin import InputError, load_site
 from viptwin.alerts.dispatcher import Dispatcher
@@ -33,11 +33,11 @@ def backup(tmp_path_factory):
     """Of a site on SQLite, with two values for one time, a waiting message and an acknowledged alert."""
     folder = tmp_path_factory.mktemp("original")
     urls = f'["json://me:{SECRET}@127.0.0.1:9"]'
-    text = SIMULATION.site_file(f"[alerts]\nurls = {urls}\nbuildings = {{ annex = {urls} }}\n")
+    text = SMALL.site_file(f"[alerts]\nurls = {urls}\nbuildings = {{ annex = {urls} }}\n")
     (folder / "site.toml").write_text(text.replace('zone = "east"', 'zone = "east"\nbuilding = "annex"'))
     site = load_site(folder / "site.toml")
     with Archive(site) as archive, Inbox(site.data_dir) as inbox, Dispatcher(site) as dispatcher:
-        archive.write(HISTORY | CONFLICT)
+        archive.write(SMALL.readings | CONFLICT)
         inbox.add([WAITING])
         dispatcher.update(current_report(archive))
         dispatcher.acknowledge(dispatcher.records()[0].id, note="ordered a new one")
@@ -52,27 +52,30 @@ def rewritten(backup, path, name, change):
     return path
 
 
-def test_sqlite_restored_into_influxdb_gives_the_same_report_and_all_else(backup, site_file, any_influxdb, bucket):
-    site_file.write_text(SIMULATION.site_file(settings(store_url=any_influxdb.url, bucket=bucket)))
+def test_sqlite_restored_into_influxdb_gives_the_same_report_and_all_else(backup, site_file, influxdb, bucket):
+    site_file.write_text(SMALL.site_file(settings(store_url=influxdb.url, bucket=bucket)))
     site = load_site(site_file)
     restore(site, backup, unwatched)
     with Archive(site) as archive, Inbox(site.data_dir) as inbox, Dispatcher(site) as dispatcher:
         assert archive.store.read_table(tables.PANELS).height == len(site.panels)
-        assert document(current_report(archive)) == analysed()
+        assert document(current_report(archive)) == SMALL.analysed()
         (both,) = archive.store.read(CONFLICT, losers=True)
         assert [series.value.tolist() for series in both.values()] == [[1.5, 2.5]]
         assert inbox.oldest()[1] == [WAITING]
         assert dispatcher.records()[0].acknowledgements[-1].note == "ordered a new one"
         again = shutil.copy(backup, site_file.parent)  # only a backup with every reading may replace it
         saved = back_up(archive, Path(again), unwatched)
-        assert (saved.manifest.readings, saved.flaws) == (sum(len(each.value) for each in HISTORY.values()) + 2, [])
+        assert (saved.manifest.readings, saved.flaws) == (
+            sum(len(each.value) for each in SMALL.readings.values()) + 2,
+            [],
+        )
 
 
 def test_restoring_keeps_what_is_already_there(backup, site_file):
     site = load_site(site_file)
     own_message = WAITING._replace(topic="viptwin/demo/b")
     with Archive(site) as archive, Inbox(site.data_dir) as inbox:
-        archive.write(days(0) | {"newer": HISTORY["N-01-p"]})
+        archive.write(SMALL.days(0) | {"newer": SMALL.readings["N-01-p"]})
         inbox.add([own_message])
     restore(site, backup, unwatched)
     with Archive(site) as archive, Inbox(site.data_dir) as inbox:
@@ -111,7 +114,12 @@ def test_a_newer_or_foreign_backup_is_refused_before_anything_is_written(backup,
     assert not site.data_dir.exists()
 
 
-@pytest.mark.parametrize("damage", [lambda data: data[:-100], lambda data: data[:90_000] + b"rot" + data[90_003:]])
+def rot_in_the_readings(data):
+    at = data.index(b"PAR1") + 1000
+    return data[:at] + b"rot" + data[at + 3 :]
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-100], rot_in_the_readings])
 def test_a_damaged_backup_is_refused_before_anything_is_written(backup, site_file, damage):
     site, damaged = load_site(site_file), site_file.with_name("damaged.zip")
     damaged.write_bytes(damage(backup.read_bytes()))

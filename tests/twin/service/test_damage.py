@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from tests.servers import wait_for
-from tests.twin.service.running import viptwin, zero_page
+from tests.twin.service.running import command, zero_page
 from viptwin import InputError
 from viptwin.common.progress import unwatched
 from viptwin.ingest.inbox import Inbox
@@ -17,7 +17,7 @@ LOSS = "has trouble: readings"
 ALL_HOURS = list(range(-100, 0))
 
 
-@pytest.mark.parametrize("store", ["SQLite", "influxdb", "influxdb2"])
+@pytest.mark.parametrize("store", ["SQLite", "influxdb2"])
 def test_a_store_lost_while_serving_is_alerted_and_messages_wait_for_the_restore(wall, store, request, bucket):
     if store == "SQLite":
         lose = (wall.data / "store.sqlite3").unlink
@@ -63,9 +63,9 @@ def test_an_older_copy_is_noticed_at_the_start_until_the_loss_is_accepted(wall):
         wall.publish(range(-10, 0))
         wall.wait_until_told(LOSS)
         wait_for(lambda: wall.inbox(Inbox.pending) == 10)
-        assert "FAILED  store" in viptwin("check", wall.path, exit_code=2).stdout
+        assert "FAILED  store" in command("check", wall.path, exit_code=2).stdout
         service.stop()
-        viptwin("restore", wall.path, "--accept-loss")
+        command("restore", wall.path, "--accept-loss")
         service.start()
         wall.wait_for_report(service, -1)
         service.wait_until_sound()

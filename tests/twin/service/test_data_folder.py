@@ -8,8 +8,8 @@ from datetime import UTC, datetime, timedelta
 import polars as pl
 import pytest
 
-from tests.twin.service.building import HISTORY
-from tests.twin.service.running import VIPTWIN, viptwin
+from tests.twin.service.building import SMALL
+from tests.twin.service.running import VIPTWIN, command
 from tests.twin.service.wall import SITE
 from viptwin import InputError, load_site
 from viptwin.alerts.dispatcher import Dispatcher
@@ -32,7 +32,7 @@ def used(tmp_path):
     """A site file whose data folder has every file, with an import and an alert."""
     (path := tmp_path / "site.toml").write_text(SITE)
     (tmp_path / "logger.csv").write_text("time,ti,to\n2024-01-01T00:00Z,20,3\n2024-01-01T01:00Z,21,4\n")
-    viptwin("import", path, tmp_path / "logger.csv")
+    command("import", path, tmp_path / "logger.csv")
     site = load_site(path)
     with Archive(site), Inbox(site.data_dir), Devices(site.data_dir) as devices, Dispatcher(site) as dispatcher:
         dispatcher.notice("broker", "It is away.")
@@ -61,7 +61,7 @@ def test_a_deleted_file_is_a_fault_until_it_is_restored_or_accepted(used):
         check_data_folder(site)
     for name in ("journal.sqlite3", "twin.sqlite3"):
         (site.data_dir / name).unlink()
-    assert "journal.sqlite3" in viptwin("backup", used, "--out", used.with_name("backup.zip"), exit_code=1).stderr
+    assert "journal.sqlite3" in command("backup", used, "--out", used.with_name("backup.zip"), exit_code=1).stderr
     with BackupFile(next(used.parent.glob("backup-*-kept.zip"))) as kept:
         assert kept.manifest.entries["journal.sqlite3"] == 1
     accept_what_is_left(site, unwatched)
@@ -86,7 +86,7 @@ def test_a_restore_joins_what_people_said_before_and_since_the_loss(site_file):
     site, now = load_site(site_file), [datetime(2024, 3, 11, tzinfo=UTC)]
     backup = site_file.with_name("backup.zip")
     with Archive(site) as archive:
-        archive.write(HISTORY)
+        archive.write(SMALL.readings)
         report = current_report(archive)
 
     def dispatcher():
@@ -117,7 +117,7 @@ def test_a_restore_joins_what_people_said_before_and_since_the_loss(site_file):
 def test_a_read_only_folder_is_backed_up_and_exported(used, side_files):
     site, frozen = load_site(used), used.with_name("frozen")
     with Archive(site) as archive:
-        archive.write({"ti": HISTORY["N-01-p"]._replace(value=HISTORY["N-01-p"].value * 0 + 20)})
+        archive.write({"ti": SMALL.readings["N-01-p"]._replace(value=SMALL.readings["N-01-p"].value * 0 + 20)})
         if side_files:  # the latest readings are only in the write-ahead log
             shutil.copytree(
                 site.data_dir, frozen, ignore=None if "-shm" in side_files else shutil.ignore_patterns("*-shm")
@@ -130,7 +130,7 @@ def test_a_read_only_folder_is_backed_up_and_exported(used, side_files):
     def run(*arguments):
         return subprocess.run([*AS_A_USER, VIPTWIN, *arguments], capture_output=True, text=True, cwd=used.parent)
 
-    count = 4 + len(HISTORY["N-01-p"].value)
+    count = 4 + len(SMALL.readings["N-01-p"].value)
     done = run("backup", used, "--out", "backup.zip")
     assert (done.returncode, done.stdout) == (0, f"Saved {count:,} readings in backup.zip.\n"), done.stderr
     done = run("export", used, "--out", "dataset")
@@ -144,7 +144,7 @@ def test_a_read_only_folder_is_backed_up_and_exported(used, side_files):
 
 def test_a_second_site_is_refused_but_a_site_may_be_renamed_and_copied(used, tmp_path_factory):
     (second := used.with_name("second.toml")).write_text(SITE.replace('"wall"', '"annex"'))
-    assert "holds site 'wall'" in viptwin("import", second, used.with_name("logger.csv"), exit_code=2).stderr
+    assert "holds site 'wall'" in command("import", second, used.with_name("logger.csv"), exit_code=2).stderr
     copy = shutil.copytree(used.parent, tmp_path_factory.mktemp("copy") / "site") / "site.toml"
     copy.write_text(second.read_text())
     with Archive(load_site(copy)) as archive:

@@ -10,7 +10,7 @@ import trustme
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from tests.servers import free_port, wait_for
-from tests.twin.service.running import Running, viptwin
+from tests.twin.service.running import Running, command
 from viptwin.common.errors import InputError
 from viptwin.ingest.readings import merge
 from viptwin.service import broker
@@ -26,7 +26,7 @@ def site_with(folder, mqtt):
 def test_what_was_acknowledged_outlasts_a_kill_and_a_full_disk(tmp_path, monkeypatch):
     site = site_with(tmp_path, f'host = "0.0.0.0"\nport = {free_port()}')
     monkeypatch.chdir(tmp_path)
-    login = json.loads(viptwin("device", "add", "site.toml", "logger-1", "--json").stdout)
+    login = json.loads(command("device", "add", "site.toml", "logger-1", "--json").stdout)
     numbers, acknowledged = itertools.count(), set()
 
     def send_and(service, fault):

@@ -1,4 +1,4 @@
-"""The commands as real processes, with real Mosquitto and InfluxDB 1, and the mock for InfluxDB 2."""
+"""The service as a real process, with real Mosquitto and InfluxDB 1, and the mock for InfluxDB 2."""
 
 import json
 import math
@@ -8,25 +8,24 @@ from functools import partial
 from benchmarks import faults
 from tests.servers import wait_for
 from tests.twin.grafana.queries import shown
-from tests.twin.service.building import HISTORY, SIMULATION, analysed, days
-from tests.twin.service.running import Running, settings, viptwin
+from tests.twin.service.building import SMALL
+from tests.twin.service.running import Running, command, settings
 from viptwin import load_site
 from viptwin.demo.loggers import TOPIC, payloads
 from viptwin.ingest.frames import long_frame
 
 
 def status(site_file):
-    return json.loads(viptwin("status", site_file, "--json").stdout)
+    return json.loads(command("status", site_file, "--json").stdout)
 
 
 def serving(site_file):
     return Running("serve", site_file, port=load_site(site_file).web.port)
 
 
-def test_published_and_imported_readings_give_the_report_of_analyse(tmp_path, mosquitto, any_influxdb, bucket):
-    influxdb = any_influxdb
-    site_file, readings = SIMULATION.write_files(tmp_path, settings(mosquitto.url, influxdb.url, bucket))
-    long_frame(days(last=-60)).write_csv(tmp_path / "old.csv")
+def test_published_and_imported_readings_give_the_report_of_analyse(tmp_path, mosquitto, influxdb, bucket):
+    site_file, readings = SMALL.write_files(tmp_path, settings(mosquitto.url, influxdb.url, bucket))
+    long_frame(SMALL.days(last=-60)).write_csv(tmp_path / "old.csv")
     mosquitto.stop()
     influxdb.stop()
     with serving(site_file) as service:
@@ -34,19 +33,19 @@ def test_published_and_imported_readings_give_the_report_of_analyse(tmp_path, mo
         assert mosquitto.url in service.log and influxdb.url in service.log
         mosquitto.start()
         wait_for(lambda: "broker: working again" in service.log)
-        mosquitto.publish(TOPIC, ["not JSON", *(payload.decode() for payload in payloads(days(-70), 1))])
+        mosquitto.publish(TOPIC, ["not JSON", *(payload.decode() for payload in payloads(SMALL.days(-70), 1))])
         influxdb.start()
 
-        assert "Imported" in viptwin("import", site_file, tmp_path / "old.csv").stdout
-        wait_for(lambda: service.report() == analysed(), 120)
-        assert status(site_file) == json.loads(viptwin("analyse", site_file, readings, "--json").stdout)
-        total = sum(len(series.value) for series in HISTORY.values())
-        assert f"Saved {total:,} readings" in viptwin("backup", site_file, "--out", tmp_path / "backup.zip").stdout
+        assert "Imported" in command("import", site_file, tmp_path / "old.csv").stdout
+        wait_for(lambda: service.report() == SMALL.analysed(), 120)
+        assert status(site_file) == json.loads(command("analyse", site_file, readings, "--json").stdout)
+        total = sum(len(series.value) for series in SMALL.readings.values())
+        assert f"Saved {total:,} readings" in command("backup", site_file, "--out", tmp_path / "backup.zip").stdout
         assert service.stop() == 0
     assert "Traceback" not in service.log
 
-    afterwards = viptwin("status", site_file, "--json")
-    assert json.loads(afterwards.stdout) == analysed()
+    afterwards = command("status", site_file, "--json")
+    assert json.loads(afterwards.stdout) == SMALL.analysed()
     assert "Rejected: 1 message" in afterwards.stderr
 
 
@@ -86,7 +85,7 @@ def test_climate_files_agree_with_their_replay_up_to_the_dashboards_rows(tmp_pat
     sides = {"room": list(climate(21)), "cavity": list(climate(-3))}
     for side, rows in sides.items():
         (tmp_path / f"{side}.csv").write_text("t_UTC+2,T,RH\n" + "".join("{},{},{}\n".format(*row) for row in rows))
-    report = json.loads(viptwin("analyse", site_file, *tmp_path.glob("*.csv"), "--json").stdout)
+    report = json.loads(command("analyse", site_file, *tmp_path.glob("*.csv"), "--json").stdout)
     (panel,) = report["panels"]
     assert (report["as_of"], panel["status"], panel["climate"]) == ("2021-03-01T21:00:00Z", "unmeasured", "own")
     assert panel["service_life_years"]["p05"] > 10
@@ -105,8 +104,8 @@ def test_climate_files_agree_with_their_replay_up_to_the_dashboards_rows(tmp_pat
 
 
 def test_nothing_is_lost_or_doubled_under_one_fault_of_each_kind(tmp_path, influxdb2, bucket):
-    outcome = faults.run(tmp_path, SIMULATION, len(faults.KINDS), seed=1, influxdb=influxdb2, bucket=bucket)
+    outcome = faults.run(tmp_path, SMALL, len(faults.KINDS), seed=1, influxdb=influxdb2, bucket=bucket, hurry=2)
     assert (outcome.lost, outcome.doubled, outcome.unrecorded_alerts) == (0, 0, [])
-    assert outcome.report == analysed()
+    assert outcome.report == SMALL.analysed()
     assert outcome.report["alerts"]
     assert "Check the disk" in outcome.log and "Traceback" not in outcome.log

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from tests.servers import wait_for
-from tests.twin.service.building import HISTORY
+from tests.twin.service.building import SMALL
 from viptwin import UnavailableError, load_site
 from viptwin.cli import cli
 from viptwin.estimate.fit import iteration
@@ -22,7 +22,7 @@ def test_it_alerts_and_fails_the_health_check_and_the_command(site_file, monkeyp
 
     monkeypatch.setattr(iteration.FitProblem, "fit", fit_nothing_but_priors)
     with Service(load_site(site_file)) as service:
-        service.archive.write(HISTORY)
+        service.archive.write(SMALL.readings)
 
         def evidence():
             return [alert["evidence"] for alert in httpx.get(f"{service.web.url}/api/alerts").json()["items"]]

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.twin.service.building import SIMULATION, days
+from tests.twin.service.building import SMALL
 from tests.twin.service.running import settings
 from viptwin import load_site
 from viptwin.common.errors import DamagedError
@@ -19,10 +19,10 @@ from viptwin.service.updating.update import Updater
 
 @pytest.fixture
 def archive(site_file, influxdb, bucket):
-    site_file.write_text(SIMULATION.site_file(settings(store_url=influxdb.url, bucket=bucket)))
+    site_file.write_text(SMALL.site_file(settings(store_url=influxdb.url, bucket=bucket)))
     with Archive(load_site(site_file)) as opened:
-        opened.write(days(-3, -2))
-        opened.write(days(-1, -1))
+        opened.write(SMALL.days(-3, -2))
+        opened.write(SMALL.days(-1, -1))
         yield opened
 
 
@@ -35,16 +35,16 @@ def test_a_write_that_lands_just_after_a_loss_does_not_cover_it(archive, influxd
         write(readings)
 
     monkeypatch.setattr(archive.store, "write", write_after_a_drop)
-    archive.write(days(0))
+    archive.write(SMALL.days(0))
     with pytest.raises(DamagedError, match="Readings are missing"):
         archive.verify()
 
 
 def test_a_dropped_database_is_a_loss_at_once_and_only_a_restore_makes_it_again(site_file, any_influxdb, bucket):
-    site_file.write_text(SIMULATION.site_file(settings(store_url=any_influxdb.url, bucket=bucket)))
+    site_file.write_text(SMALL.site_file(settings(store_url=any_influxdb.url, bucket=bucket)))
     site = load_site(site_file)
     with Archive(site) as running:
-        running.write(days(-1, -1))
+        running.write(SMALL.days(-1, -1))
         any_influxdb.drop(bucket)
         with Archive(site) as started_later:
             for archive in (running, running, started_later):
@@ -53,7 +53,7 @@ def test_a_dropped_database_is_a_loss_at_once_and_only_a_restore_makes_it_again(
     assert [bucket] not in any_influxdb.ask("SHOW DATABASES")[0].get("values", [])
     accept_what_is_left(site, unwatched)
     with Archive(site) as archive:
-        archive.write(days(0))
+        archive.write(SMALL.days(0))
         archive.verify()
 
 
@@ -63,7 +63,7 @@ def test_a_dropped_retention_policy_is_a_loss_too(archive, influxdb, bucket):
         with pytest.raises(DamagedError, match="viptwin restore"):
             archive.verify()
     accept_what_is_left(archive.site, unwatched)
-    archive.write(days(0))
+    archive.write(SMALL.days(0))
     archive.verify()
 
 
@@ -82,12 +82,12 @@ def test_readings_lost_during_an_update_give_no_report(archive, influxdb, bucket
 def test_a_crash_before_the_receipt_or_a_second_data_folder_is_no_loss(archive, tmp_path):
     path = archive.site.data_dir / loss_check.FILE_NAME
     earlier = path.read_bytes()
-    archive.write(days(0))
+    archive.write(SMALL.days(0))
     path.write_bytes(earlier)
     elsewhere = archive.site.store.model_copy(update={"data_dir": tmp_path / "elsewhere"})
     with Archive(archive.site.model_copy(update={"store": elsewhere})) as other:
-        other.write(days(-4, -4))
-    archive.write(days(-5, -5))
+        other.write(SMALL.days(-4, -4))
+    archive.write(SMALL.days(-5, -5))
     assert archive.loss_check.verify(archive.store).serial == 4
 
 
@@ -95,14 +95,14 @@ def test_a_crash_before_the_receipt_or_a_second_data_folder_is_no_loss(archive, 
 def test_without_a_receipt_the_change_log_shows_a_loss_until_the_store_is_back(site_file, spoil):
     site = load_site(site_file)
     with Archive(site) as archive:
-        load(archive, [days(0)])
+        load(archive, [SMALL.days(0)])
     spoil(site.data_dir / loss_check.FILE_NAME)
     away = shutil.move(site.data_dir / "store.sqlite3", site_file.parent)
     with Archive(site) as archive:
         with pytest.raises(DamagedError, match="is missing"):
-            archive.write(days(-1, -1))
+            archive.write(SMALL.days(-1, -1))
         shutil.move(away, site.data_dir)
-        archive.write(days(-1, -1))
+        archive.write(SMALL.days(-1, -1))
         assert archive.loss_check.verify(archive.store).serial == 1
 
 

@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.servers import wait_for
-from tests.twin.service.running import VIPTWIN, viptwin, zero_page
+from tests.twin.service.running import VIPTWIN, command, zero_page
 from viptwin import InputError, UnavailableError
 from viptwin.alerts.dispatcher import Dispatcher
 from viptwin.common.database import Database, DatabaseLayout
@@ -47,14 +47,14 @@ def test_a_damaged_alert_log_costs_no_reading_and_no_earlier_backup(wall):
     wall.load(range(-10, 0))
     zero_page(wall.data / "alerts.sqlite3", "alerts")
     zero_page(wall.data / "twin.sqlite3", "checkpoints")
-    verdicts = viptwin("check", wall.path, exit_code=2).stdout
+    verdicts = command("check", wall.path, exit_code=2).stdout
     assert "alerts.sqlite3 is damaged" in verdicts and "twin.sqlite3 is damaged" in verdicts
 
-    assert "alerts.sqlite3, which is damaged" in viptwin("backup", wall.path, "--out", out, exit_code=1).stderr
+    assert "alerts.sqlite3, which is damaged" in command("backup", wall.path, "--out", out, exit_code=1).stderr
     (kept,) = wall.folder.glob("backup-*-kept.zip")
     assert kept.read_bytes() == earlier
     shutil.rmtree(wall.data)
-    restored = viptwin("restore", wall.path, out)
+    restored = command("restore", wall.path, out)
     assert "Restored 200 readings" in restored.stdout and "alerts.sqlite3" in restored.stderr
     restore(wall.site, kept, unwatched)
     with Dispatcher(wall.site) as dispatcher:
@@ -87,12 +87,12 @@ def test_new_readings_do_not_hide_that_old_ones_are_gone(wall):
 def test_readings_that_a_retention_lets_expire_are_no_loss(wall, influxdb, bucket):
     wall.configure(store_url=influxdb.url, bucket=bucket)
     wall.load(range(-100, 0))
-    viptwin("backup", wall.path)
+    command("backup", wall.path)
     influxdb.ask(f"ALTER RETENTION POLICY autogen ON {bucket} DURATION 50h SHARD DURATION 1h")
     influxdb.ask(f"DELETE FROM readings WHERE time < {wall.time_ms(-60)}ms", bucket)  # as it would in time
-    assert "Saved 120 readings" in viptwin("backup", wall.path).stdout
+    assert "Saved 120 readings" in command("backup", wall.path).stdout
     influxdb.ask(f"DELETE FROM readings WHERE time < {wall.time_ms(-40)}ms", bucket)
-    assert "a backup still holds" in viptwin("backup", wall.path, exit_code=2).stderr
+    assert "a backup still holds" in command("backup", wall.path, exit_code=2).stderr
 
 
 def test_a_backup_that_does_not_read_back_replaces_nothing(wall, monkeypatch):
@@ -223,5 +223,5 @@ def test_the_service_rotates_backups_and_alerts_when_one_fails_or_would_hold_les
     with BackupFile(backups_in(wall.site, folder)[-1].path) as latest:
         assert latest.manifest.readings == 200
     assert (folder / "mine.zip").exists()
-    assert "2 generations" in viptwin("check", wall.path).stdout
+    assert "2 generations" in command("check", wall.path).stdout
     assert "Traceback" not in service.log

@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from tests.servers import wait_for
-from tests.twin.service.building import HISTORY, analysed, days
+from tests.twin.service.building import SMALL
 from viptwin import InputError, UnavailableError, load_site
 from viptwin.demo.layout import PUNCTURED
 from viptwin.demo.loggers import SimulatedLogger, payloads
@@ -42,10 +42,10 @@ def test_a_month_at_once_bad_clocks_and_broken_payloads_leave_the_orderly_report
         logger.publish(b'{"time": "1970-01-01T00:05:00Z", "N-01-q": 4.0}')
         logger.publish(b'{"N-01-q": 4.')
         logger.publish(b'{"time": "2025-01-01T00:00:00Z", "spare": 1.0}')
-        for readings in (days(-10), days(last=-41), days(-40, -11), days(-3)):
+        for readings in (SMALL.days(-10), SMALL.days(last=-41), SMALL.days(-40, -11), SMALL.days(-3)):
             for payload in payloads(readings):
                 logger.publish(payload)
-    wait_for(lambda: get(service, "/api/report").json() == analysed())
+    wait_for(lambda: get(service, "/api/report").json() == SMALL.analysed())
 
     intake = json.dumps(get(service, "/api/intake").json())
     assert service.inbox.rejected_count() == 3
@@ -55,14 +55,14 @@ def test_a_month_at_once_bad_clocks_and_broken_payloads_leave_the_orderly_report
 
 
 def test_the_page_reads_history_acknowledges_and_takes_a_pressure(service):
-    service.archive.write(HISTORY)
-    wait_for(lambda: get(service, "/api/report").json() == analysed())
+    service.archive.write(SMALL.readings)
+    wait_for(lambda: get(service, "/api/report").json() == SMALL.analysed())
     timeline = get(service, "/api/panel/timeline", id=PUNCTURED)
     assert timeline.status_code == 200 and "2024-03-10" in timeline.text
     first_year = get(service, "/api/panel/resistance", id=PUNCTURED).json()["years"][0]
     assert first_year["measured"] == pytest.approx(first_year["resistance"]["p50"], rel=0.15)
 
-    alert = analysed()["alerts"][0]["id"]
+    alert = SMALL.analysed()["alerts"][0]["id"]
     post = lambda path, **body: httpx.post(service.web.url + path, json=body, timeout=60)  # noqa: E731
     wait_for(lambda: post("/api/acknowledgements", alert=alert, note="seen").is_success)
     assert service.dispatcher.record(alert).acknowledgements[-1].note == "seen"
@@ -90,7 +90,7 @@ def test_healthz_fails_when_the_scheduler_has_silently_stopped(service):
 def test_a_failing_update_is_a_warning_then_a_failure_and_is_retried(service, monkeypatch):
     with monkeypatch.context() as broken:
         broken.setattr(Twin, "assess", lambda *_: 1 / 0)
-        service.archive.write(days(0))
+        service.archive.write(SMALL.days(0))
         wait_for(lambda: failing(service) == (200, ["twin"]))
         broken.setattr(service.schedule.job, "patience_s", 0)
         assert failing(service) == (503, ["twin"])

@@ -10,10 +10,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import viptwin
-from tests.twin.service.building import HISTORY, LAST_DAY, SIMULATION, analysed, days, document
+from tests.twin.service.building import SMALL, document
 from tests.twin.service.running import settings
 from viptwin import InputError, load_site
-from viptwin.demo.layout import PANELS, PUNCTURED
+from viptwin.demo.layout import PUNCTURED
 from viptwin.derived import tables
 from viptwin.estimate.twin import Twin
 from viptwin.ingest.readings import Series
@@ -36,9 +36,9 @@ def derived(archive):
 def orderly(tmp_path_factory):
     """The derived tables after one import of everything."""
     path = tmp_path_factory.mktemp("orderly") / "site.toml"
-    path.write_text(SIMULATION.site_file())
+    path.write_text(SMALL.site_file())
     with Archive(load_site(path)) as archive:
-        load(archive, [HISTORY])
+        load(archive, [SMALL.readings])
         return derived(archive)
 
 
@@ -52,7 +52,7 @@ def archive(site_file):
 def either_archive(request, site_file, bucket):
     if request.param == "InfluxDB":
         url = request.getfixturevalue("influxdb").url
-        site_file.write_text(SIMULATION.site_file(settings(store_url=url, bucket=bucket)))
+        site_file.write_text(SMALL.site_file(settings(store_url=url, bucket=bucket)))
     with Archive(load_site(site_file)) as opened:
         yield opened
 
@@ -72,32 +72,41 @@ def stepped(monkeypatch):
 
 
 def assert_orderly(archive, present, orderly):
-    assert document(present.report) == analysed()
+    assert document(present.report) == SMALL.analysed()
     for name, frame in derived(archive).items():
         assert_frame_equal(frame, orderly[name], check_exact=True)
 
 
 def test_the_tables_mirror_the_report(orderly):
-    report = analysed()
+    report = SMALL.analysed()
     worst = orderly["panels"].filter(rank=1).row(0, named=True)
     vented = next(panel for panel in report["panels"] if panel["id"] == PUNCTURED)
     assert (worst["panel"], worst["status"], worst["heat_flux"]) == (PUNCTURED, "vented", f"{PUNCTURED}-q")
     assert worst["lambda_p95"] == vented["lambda"]["p95"]
     assert set(orderly["alerts"]["alert"]) == {alert["id"] for alert in report["alerts"]}
     assert orderly["forecasts"]["day"].min() == date(2024, 4, 1)
-    assert orderly["forecasts"].height == len(PANELS) * len(tables.forecast_days(date(2024, 3, 10)))
+    assert orderly["forecasts"].height == len(SMALL.panels) * len(tables.forecast_days(date(2024, 3, 10)))
     assert orderly["estimates"]["day"].max() <= date(2024, 3, 10)
 
     yesterday = orderly["measurements"].filter(panel="N-01", day=date(2024, 3, 9)).row(0, named=True)
-    assert yesterday["t_outer"] == pytest.approx(days(-1, -1)["N-01-to"].value.mean())
-    assert yesterday["rh_inner"] == pytest.approx(days(-1, -1)["north-rhi"].value.mean())
+    assert yesterday["t_outer"] == pytest.approx(SMALL.days(-1, -1)["N-01-to"].value.mean())
+    assert yesterday["rh_inner"] == pytest.approx(SMALL.days(-1, -1)["north-rhi"].value.mean())
 
 
 def test_late_repeated_and_shuffled_readings_end_as_orderly_ones(either_archive, orderly):
     archive = either_archive
     updater = Updater(archive)
-    half_of_a_month = {name: Series(*(column[::2] for column in series)) for name, series in days(-50, -21).items()}
-    for readings in (days(-20, -3), days(-100, -51), days(-2), half_of_a_month, days(last=-90), days(-50, -10)):
+    half_of_a_month = {
+        name: Series(*(column[::2] for column in series)) for name, series in SMALL.days(-50, -21).items()
+    }
+    for readings in (
+        SMALL.days(-20, -3),
+        SMALL.days(-100, -51),
+        SMALL.days(-2),
+        half_of_a_month,
+        SMALL.days(last=-90),
+        SMALL.days(-50, -10),
+    ):
         archive.write(readings)
         present = updater.update()
     assert_orderly(archive, present, orderly)
@@ -105,34 +114,34 @@ def test_late_repeated_and_shuffled_readings_end_as_orderly_ones(either_archive,
 
 def test_a_long_replay_in_small_steps_ends_the_same(archive, orderly, monkeypatch):
     monkeypatch.setattr(replay, "ROWS_AT_ONCE", 1500)
-    archive.write(HISTORY)
+    archive.write(SMALL.readings)
     assert_orderly(archive, Updater(archive).update(), orderly)
 
 
 def test_an_alert_that_late_readings_disprove_leaves_the_store(archive, orderly):
     updater = Updater(archive)
-    archive.write(days(last=-41))
-    archive.write({name: series for name, series in days(-40).items() if name != "N-01-q"})
+    archive.write(SMALL.days(last=-41))
+    archive.write({name: series for name, series in SMALL.days(-40).items() if name != "N-01-q"})
     updater.update()
     assert "N-01-q" in archive.store.read_table(tables.ALERTS)["sensors"]
-    archive.write({"N-01-q": HISTORY["N-01-q"]})
+    archive.write({"N-01-q": SMALL.readings["N-01-q"]})
     assert_orderly(archive, updater.update(), orderly)
 
 
 def test_a_restart_and_a_late_reading_replay_only_a_few_days(archive, stepped, orderly):
-    load(archive, [days(last=-6), days(-4)])
+    load(archive, [SMALL.days(last=-6), SMALL.days(-4)])
     stepped.clear()
     updater = Updater(archive)
     updater.update()
     assert stepped == [1]
-    archive.write(days(-5, -5))
+    archive.write(SMALL.days(-5, -5))
     assert_orderly(archive, updater.update(), orderly)
     assert 6 < sum(stepped) < 22
 
 
 def test_an_unreadable_checkpoint_is_replayed_over(archive, orderly):
-    load(archive, [HISTORY])
-    archive.change_log.save_checkpoint(LAST_DAY - 1, Twin(archive.site).settings_hash, b"rot", keep=[])
+    load(archive, [SMALL.readings])
+    archive.change_log.save_checkpoint(SMALL.last_day - 1, Twin(archive.site).settings_hash, b"rot", keep=[])
     assert_orderly(archive, Updater(archive).update(), orderly)
 
 
@@ -143,8 +152,8 @@ class Killed(BaseException):
 def test_an_update_cut_off_at_any_write_is_finished_by_the_next(site_file, orderly):
     site = load_site(site_file)
     with Archive(site) as archive:
-        load(archive, [days(last=-4), days(-2, -1)])
-        archive.write(days(-3))
+        load(archive, [SMALL.days(last=-4), SMALL.days(-2, -1)])
+        archive.write(SMALL.days(-3))
     before = shutil.copytree(site.data_dir, site_file.with_name("before"))
 
     for writes in itertools.count():
@@ -179,37 +188,37 @@ def dying(method, left):
 
 def test_changed_settings_are_replayed_and_a_dropped_panel_leaves_the_tables(site_file, tmp_path):
     with Archive(load_site(site_file)) as archive:
-        load(archive, [HISTORY])
-    _, readings = SIMULATION.write_files(tmp_path)
+        load(archive, [SMALL.readings])
+    _, readings = SMALL.write_files(tmp_path)
     text = site_file.read_text()
     site_file.write_text(text[: text.rindex("[[panels]]")] + '[sensors."N-01-q"]\nscale = 1.1\n')
     with Archive(load_site(site_file)) as archive:
         report = document(current_report(archive))
         assert report == document(viptwin.analyse(site_file, readings))
-        assert report["panels"][0] != analysed()["panels"][0]
+        assert report["panels"][0] != SMALL.analysed()["panels"][0]
         for frame in derived(archive).values():
-            assert PANELS[-1].id not in frame.get_column("panel", default=[])
+            assert SMALL.panels[-1].id not in frame.get_column("panel", default=[])
 
 
 def test_beside_a_service_the_report_holds_what_it_has_not_seen_yet_and_nothing_is_written(archive):
-    load(archive, [days(last=-31), days(-10, -3)])
-    archive.write(days(-30))
+    load(archive, [SMALL.days(last=-31), SMALL.days(-10, -3)])
+    archive.write(SMALL.days(-30))
     before = derived(archive)
     with lock(archive.site.data_dir, "serve"):
-        assert document(current_report(archive)) == analysed()
+        assert document(current_report(archive)) == SMALL.analysed()
     assert archive.change_log.has_changes()
     assert all(frame.equals(before[name]) for name, frame in derived(archive).items())
 
 
 def test_a_lost_data_folder_is_rebuilt_from_the_store(site_file, influxdb, bucket, orderly):
-    site_file.write_text(SIMULATION.site_file(settings(store_url=influxdb.url, bucket=bucket)))
+    site_file.write_text(SMALL.site_file(settings(store_url=influxdb.url, bucket=bucket)))
     site = load_site(site_file)
     with Archive(site) as archive:
-        load(archive, [days(last=-5)])
-        archive.write(days(-4))
+        load(archive, [SMALL.days(last=-5)])
+        archive.write(SMALL.days(-4))
     shutil.rmtree(site.data_dir)
     with Archive(site) as archive:
-        assert document(current_report(archive)) == analysed()
+        assert document(current_report(archive)) == SMALL.analysed()
         assert archive.keeper() == "other"  # `status` on another machine leaves the tables to the service
         assert_orderly(archive, Updater(archive).update(), orderly)
 
@@ -225,21 +234,21 @@ def test_another_sites_store_or_a_newer_one_is_refused_untouched(archive, owner,
     row = owner | {"day": tables.PRESENT, "token": "theirs"}
     archive.store.write_table(tables.OWNER, pl.DataFrame([row], tables.OWNER.schema))
     with pytest.raises(InputError, match=message):
-        load(archive, [days(0)])
+        load(archive, [SMALL.days(0)])
     assert archive.store.sensors() == []
 
 
 def test_a_rejected_reading_blocks_no_other(archive):
     before_1970 = {"odd": Series(np.array([-5]), np.array([1.0]))}
     with pytest.raises(InputError, match=r"rejected 1 of .* sensor 'odd'"):
-        load(archive, [before_1970, HISTORY])
-    assert document(current_report(archive)) == analysed()
+        load(archive, [before_1970, SMALL.readings])
+    assert document(current_report(archive)) == SMALL.analysed()
 
 
 def test_a_site_without_readings_has_a_report(archive):
     report = current_report(archive)
     assert report.as_of is None
-    assert len(report.panels) == len(PANELS)
+    assert len(report.panels) == len(SMALL.panels)
 
 
 def test_the_table_of_panels_follows_a_swap_on_its_day(site_file):
@@ -247,7 +256,7 @@ def test_the_table_of_panels_follows_a_swap_on_its_day(site_file):
     site_file.write_text(site_file.read_text() + swap)
     with Archive(load_site(site_file)) as archive:
         updater, plates = Updater(archive), []
-        for readings in (days(-9, -4), days(-3)):
+        for readings in (SMALL.days(-9, -4), SMALL.days(-3)):
             archive.write(readings)
             updater.update()
             plates.append(archive.store.read_table(tables.PANELS).filter(panel="N-01")["heat_flux"].item())

@@ -10,7 +10,7 @@ import pytest
 
 from tests.released.conftest import RELEASES
 from tests.servers import wait_for
-from tests.twin.service.running import Clock, Running, settings, viptwin
+from tests.twin.service.running import Clock, Running, command, settings
 from tests.twin.service.wall import SITE
 from viptwin import InputError, dataset, load_site
 from viptwin.common.progress import unwatched
@@ -62,7 +62,7 @@ def test_readings_go_through_a_service_that_is_killed_and_come_back_from_its_own
     backup = shutil.move(latest.path, tmp_path)
     shutil.rmtree(home)
 
-    viptwin("restore", backup, "--into", tmp_path / "new")
+    command("restore", backup, "--into", tmp_path / "new")
     assert (tmp_path / "new" / "site.toml").read_text() == text
     assert dataset(tmp_path / "new" / "site.toml")["value"].to_list() == [value for _, value in sent]
 
@@ -120,8 +120,8 @@ def test_names_in_a_zip_reach_nothing_outside_the_folder_and_a_used_folder_is_re
 def test_a_released_backup_is_enough_too(release, tmp_path):
     with zipfile.ZipFile(release / "sqlite.zip") as file:
         backup, expected = file.extract("backup.zip", tmp_path), json.loads(file.read("expected.json"))
-    viptwin("restore", backup, "--into", tmp_path / "new")
-    report = json.loads(viptwin("status", tmp_path / "new" / "site.toml", "--json").stdout)
+    command("restore", backup, "--into", tmp_path / "new")
+    report = json.loads(command("status", tmp_path / "new" / "site.toml", "--json").stdout)
     assert {panel["id"]: panel["status"] for panel in report["panels"]} == expected["statuses"]
     assert dataset(tmp_path / "new" / "site.toml").height == len(expected["stored"])
 
