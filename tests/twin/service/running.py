@@ -12,7 +12,7 @@ import urllib.error
 import urllib.request
 from contextlib import closing, redirect_stderr, redirect_stdout
 from datetime import timedelta
-from io import StringIO
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -34,15 +34,17 @@ def viptwin(*arguments, exit_code=0):
 
 def command(*arguments, exit_code=0):
     """As `viptwin`, but in this process, which spares it the imports."""
-    out, err, on_sigterm = StringIO(), StringIO(), signal.getsignal(signal.SIGTERM)
+    out, err = (TextIOWrapper(BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    on_sigterm = signal.getsignal(signal.SIGTERM)
     with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), redirect_stderr(err):
         patch.setattr(sys, "argv", ["viptwin", *map(str, arguments)])
         patch.setattr(logging.root, "handlers", [])
         with pytest.raises(SystemExit) as ending:
             main()
     signal.signal(signal.SIGTERM, on_sigterm)
-    assert ending.value.code == exit_code, err.getvalue()
-    return SimpleNamespace(stdout=out.getvalue(), stderr=err.getvalue())
+    done = SimpleNamespace(stdout=out.buffer.getvalue().decode(), stderr=err.buffer.getvalue().decode())
+    assert ending.value.code == exit_code, done.stderr
+    return done
 
 
 def settings(broker_url=None, store_url=None, bucket="viptwin"):
