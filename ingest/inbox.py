@@ -48,9 +48,6 @@ class RejectedMessage(NamedTuple):
     reason: str
 
 
-SetAside = RejectedMessage
-
-
 class Inbox:
     def __init__(self, data_dir: Path) -> None:
         self.path = data_dir / FILE_NAME
@@ -123,8 +120,6 @@ class Inbox:
             RejectedMessage(*row)
             for row in self.database.rows(f"SELECT {columns} FROM set_aside ORDER BY id DESC LIMIT ?", limit)
         ]
-
-    set_aside, set_aside_count = rejected, rejected_count
 
     def counters(self) -> dict[str, int]:
         """Totals since the inbox was made: messages, readings, ignored, dropped and set_aside_<kind>."""

@@ -158,6 +158,3 @@ def _reaches(client: Client, count: Callable[[], int], goal: int) -> bool:
         if count() > last:
             last, since = count(), time.monotonic()
     return count() >= goal
-
-
-verdict = check_embedded

@@ -10,7 +10,6 @@ from viptwin.common.verdict import Verdict
 from viptwin.service.backups.backup_file import SITE_FILE, BackupFile
 from viptwin.service.backups.rotation import backup_folder, backups_in, disk_risks, nearest, refuse_kept
 from viptwin.service.backups.take import flaws_of
-from viptwin.service.broker import check_outside
 from viptwin.service.storage import change_log, data_files
 from viptwin.service.storage.archive import Archive
 from viptwin.service.storage.loss_check import read_receipt
@@ -77,6 +76,3 @@ def _has_readings(site: Site) -> bool | None:
     with suppress(InputError, UnavailableError), Archive(site) as archive:  # the store has a verdict of its own
         return bool(archive.store.sensors())
     return None
-
-
-verdict = check_outside

@@ -22,7 +22,7 @@ def test_the_demo_finds_the_three_planted_faults_and_goes_live(tmp_path, monkeyp
     monkeypatch.setenv("VIPTWIN_STORE_URL", f"http://127.0.0.1:{free_port()}")  # it must keep to its own store
     port = free_port()
     with Running("demo", "--port", port, "--out", tmp_path / "demo", port=port) as demo:
-        wait_for(lambda: demo.get("/healthz") and demo.url in demo.log, 200)
+        wait_for(lambda: demo.url in demo.log or demo.process.poll() is not None, 200)
         report = demo.report()
         statuses = {panel["id"]: panel["status"] for panel in report["panels"]}
         faulty = {name: status for name, status in statuses.items() if status not in ("ok", "unmeasured")}

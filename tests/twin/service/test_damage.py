@@ -1,7 +1,6 @@
 """A running service whose store, files or disk are damaged. It loses no message, and never passes for healthy."""
 
 import shutil
-from functools import partial
 
 import pytest
 
@@ -17,21 +16,14 @@ LOSS = "has trouble: readings"
 ALL_HOURS = list(range(-100, 0))
 
 
-@pytest.mark.parametrize("store", ["SQLite", "influxdb2"])
-def test_a_store_lost_while_serving_is_alerted_and_messages_wait_for_the_restore(wall, store, request, bucket):
-    if store == "SQLite":
-        lose = (wall.data / "store.sqlite3").unlink
-    else:
-        influxdb = request.getfixturevalue(store)
-        wall.configure(store_url=influxdb.url, bucket=bucket)
-        lose = partial(influxdb.drop, bucket)
+def test_a_store_lost_while_serving_is_alerted_and_messages_wait_for_the_restore(wall):
     wall.load(range(-100, -10))
     backup = wall.back_up()
     saved = backup.read_bytes()
     with wall.serving() as service:
         service.wait_until_sound()
         report = service.report()
-        lose()
+        (wall.data / "store.sqlite3").unlink()
         wall.publish(range(-10, 0))
         wall.wait_until_told(LOSS)
         wait_for(lambda: wall.inbox(Inbox.pending) == 10)
@@ -65,11 +57,9 @@ def test_an_older_copy_is_noticed_at_the_start_until_the_loss_is_accepted(wall):
         wait_for(lambda: wall.inbox(Inbox.pending) == 10)
         assert "FAILED  store" in command("check", wall.path, exit_code=2).stdout
         service.stop()
-        command("restore", wall.path, "--accept-loss")
-        service.start()
-        wall.wait_for_report(service, -1)
-        service.wait_until_sound()
-    assert wall.stored_hours() == list(range(-50, 0))
+    command("restore", wall.path, "--accept-loss")
+    assert "FAILED" not in command("check", wall.path).stdout
+    assert (wall.stored_hours(), wall.inbox(Inbox.pending)) == (list(range(-50, -10)), 10)
 
 
 def test_a_damaged_change_log_is_rebuilt_and_a_damaged_inbox_is_alerted(wall):

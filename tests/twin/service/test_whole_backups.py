@@ -54,6 +54,7 @@ def test_readings_go_through_a_service_that_is_killed_and_come_back_from_its_own
             if how is None:
                 wait_for(lambda: latest_holds(89))
                 assert "same disk" in json.dumps(service.get("/healthz")[1])
+                assert service.log.count("same disk") == 2  # once at each start
             elif service.stop(how):
                 service.start()
     assert "same disk" in " ".join(check_backups(site).risks)

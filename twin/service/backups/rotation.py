@@ -174,6 +174,7 @@ class ScheduledBackups:
             "backup", self._back_up_if_due, every_s=2, hangs_after_s=3600, patience_s=0, rest_factor=RETRY_FACTOR
         )
         self.latest: datetime | None = None
+        self.risks: list[str] = []
         self._archive, self._folder = archive, backup_folder(archive.site)
         self._taken_at = time.monotonic()
         self._pause_s = FIRST_PAUSE_S
@@ -212,8 +213,8 @@ class ScheduledBackups:
             log.warning("No last backup could be taken. %s", error)
 
     def _tell_risks(self) -> None:
-        self.risks = disk_risks(self._archive.site, self._folder)
-        for risk in self.risks:
+        earlier, self.risks = self.risks, disk_risks(self._archive.site, self._folder)
+        for risk in set(self.risks) - set(earlier):
             log.warning("%s", risk)
 
     def _back_up_if_due(self) -> str | None:
@@ -307,6 +308,3 @@ def _stamps(paths: list[Path]) -> Stamps:
             if (status := path.stat()).st_size:  # a reader leaves an empty write-ahead log
                 stamps[path] = status.st_size, status.st_mtime_ns
     return stamps
-
-
-add_generation, generations = add_backup, backups_in
