@@ -81,13 +81,19 @@ class Estate(ExitStack):
             with Archive(load_site(self.path)) as archive:
                 archive.write(readings)
         self.url = f"http://127.0.0.1:{port}"
+
+    def __enter__(self):
         self.start()
+        return self
 
     def start(self):
         watch = SiteWatch(self.path)
-        service = self.enter_context(Service(watch.site, watch=watch))
-        self._client = self.enter_context(httpx.Client(base_url=self.url, timeout=60))
-        wait_for(lambda: service.schedule.snapshot and all(check.ok for check in service.health().checks), 180)
+        with ExitStack() as starting:
+            service = starting.enter_context(Service(watch.site, watch=watch))
+            self._client = client = starting.enter_context(httpx.Client(base_url=self.url, timeout=60))
+            wait_for(lambda: service.schedule.snapshot, 180)
+            wait_for(lambda: all(part["ok"] for part in client.get("/healthz").json()["parts"]))
+            self.push(starting.pop_all())
 
     def get(self, path):
         return self._client.get(path).raise_for_status().json()
