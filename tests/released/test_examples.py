@@ -12,6 +12,7 @@ import pytest
 import urllib3
 
 import viptwin
+from tests.docs import test_pages
 from tests.docs.pages import ROOT, blocks_of, prose_of
 from tests.docs.reader import Reader
 from tests.released import wall
@@ -21,30 +22,19 @@ from viptwin import models
 from viptwin.cli import cli
 from viptwin.export.columns import LAYOUTS
 from viptwin.export.quality import FLAGS
+from viptwin.ingest.mqtt.login import credentials_prefix
 from viptwin.planning.results import StudyPlan
 from viptwin.research.life.calculator import Comparison
 from viptwin.research.uvalue.result import UValue
 from viptwin.site.model import Site
 
 MANUALS = [release for release in RELEASES if (release / "manual.zip").exists()]
-# What was broken on purpose, by release and page: the text of the example, what takes its place, and the upgrade step
-# that CHANGELOG.md gives.
+# What was broken on purpose: {(release, page): [(text of an example, what takes its place, CHANGELOG.md's step)]}
 UPGRADES = {}
 # The two files that python.md has from `viptwin demo --out demo`, which takes too long.
 DEMO = "mkdir demo; cp examples/wall/site.toml demo; cp examples/wall/logger.csv demo/readings.csv"
 # The pages whose tables list our own names, and the words in them that no schema declares.
-TABLES_OF_NAMES = (
-    "api",
-    "batches",
-    "datasets",
-    "life",
-    "models",
-    "planning",
-    "python",
-    "records",
-    "site-file",
-    "uvalue",
-)
+TABLES_OF_NAMES = "api|batches|datasets|life|models|planning|python|records|site-file|uvalue"
 OTHER_WORDS = {"OSError", "ValueError", "datetime", "null"}
 
 for_each_manual = pytest.mark.parametrize("release", MANUALS, ids=lambda path: path.name)
@@ -64,9 +54,8 @@ def examples_of(release, name):
         blocks = [block._replace(code=block.code.replace(old, new)) for block in blocks]
     for block in blocks:
         code = block.code.replace("curl -sS", "curl -sS --fail-with-body")
-        shown = [f"… {key} …" for key in re.findall(r'"\w+":', block.output)] + ["Error: …"] * (
-            "Error:" in block.output
-        )
+        shown = [f"… {key} …" for key in re.findall(r'"\w+":', block.output)]
+        shown += ["Error: …"] * ("Error:" in block.output)
         yield block._replace(code="import viptwin\n" * (block.language == "python") + code, output="\n".join(shown))
 
 
@@ -115,6 +104,21 @@ def test_the_commands_and_options_are_still_there(release):
         assert command and set(re.findall(r"--\w[\w-]*", usage)) - {"--help"} <= options_of(command), usage
 
 
+@for_each_manual
+def test_the_environment_variables_are_still_read(release):
+    source = "".join(path.read_text("utf-8") for name in ("twin", "ingest") for path in (ROOT / name).rglob("*.py"))
+    source += " ".join(credentials_prefix(name) + end for name in ("", "NAME") for end in ("USERNAME", "PASSWORD"))
+    assert quoted(release, r"VIPTWIN_\w+") - set(re.findall(r"\w+", source)) == set()
+
+
+@for_each_manual
+def test_the_pieces_of_a_site_file_are_still_valid(release):
+    pages = [page for page in pages_of(release).values() if "```toml" in page.read_text("utf-8")]
+    assert pages
+    for page in pages:
+        test_pages.test_pieces_of_a_site_file_have_valid_keys_and_values(page)
+
+
 def schema_names(node):
     """The fields, parameters and choices that a JSON schema or an OpenAPI document declares."""
     if isinstance(node, dict):
@@ -149,7 +153,7 @@ def test_the_fields_keys_and_python_names_are_still_there(release, on_sqlite, mo
     known |= {*python_names(), *LAYOUTS, *FLAGS, *OTHER_WORDS}
     sensors = {"flux": "N-01-q", "t_inner": "N-01-ti", "t_outer": "N-01-to"}
     known |= set(viptwin.uvalue(ROOT / "examples/wall/logger.csv", **sensors, temperatures="surface").tests)
-    for name in TABLES_OF_NAMES:
+    for name in TABLES_OF_NAMES.split("|"):
         rows = "".join(re.findall(r"(?m)^\|.*", prose_of(pages_of(release)[f"docs/{name}.md"])))
         names = set(re.findall(r"`(?!VIPTWIN_)([A-Za-z]\w*)[`({]", rows))
         assert names and names - known == set(), name

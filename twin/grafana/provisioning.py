@@ -4,6 +4,7 @@ import json
 
 from viptwin.grafana.dashboards import dashboards
 from viptwin.grafana.widgets import Json, target
+from viptwin.ingest.files.text import decode
 from viptwin.ingest.stores.base import InfluxSettings
 
 NAME = "viptwin"
@@ -26,7 +27,7 @@ def data_source(uid: str, name: str, store: InfluxSettings) -> Json:
         secrets["basicAuthPassword"] = store.password or ""
     if store.ca_file:
         options["tlsAuthWithCACert"] = True
-        secrets["tlsCACert"] = store.ca_file.read_text()
+        secrets["tlsCACert"] = decode(store.ca_file.read_bytes())
     return source | {"jsonData": options, "secureJsonData": secrets}
 
 
