@@ -80,7 +80,9 @@ def building_figures(
             _zone_figures(_zone(site, key[1]), airs[key], by_zone[key], conductances, seen_failures)
             for key in sorted(by_zone, key=lambda key: (not key[0], key[0], not key[1], key[1]))
         ],
-        assemblies=[] if rollups is None else [plates.measure_assembly(site, one, rollups) for one in site.assemblies],
+        assemblies=[]
+        if rollups is None
+        else [plates.measure_assembly(site, one, rollups, report) for one in site.assemblies],
         mould=sorted(vented, key=lambda risk: (not risk.at_risk, risk.temperature_factor)),
     )
 

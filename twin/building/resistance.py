@@ -31,7 +31,7 @@ class AssemblyResistance(Part):
     """Of a piece of wall under `[[assemblies]]`, from its transducers and their weights."""
 
     assembly: str
-    days: int = Field(description="On which all of its sensors gave readings")
+    days: int = Field(description="On which all of its sensors gave sound readings")
     heat_flux: float | None = Field(description="W/m²")
     difference_kelvin: float | None
     resistance: float | None = Field(description="m²·K/W. Null with too few days or too small a difference")
@@ -74,15 +74,26 @@ def assembly_sensors(assembly: Assembly) -> dict[str, Role]:
     return {assembly.t_inner: "t_inner", assembly.t_outer: "t_outer", **fluxes}
 
 
-def measure_assembly(site: Site, assembly: Assembly, rollups: pl.DataFrame) -> AssemblyResistance:
+def measure_assembly(site: Site, assembly: Assembly, rollups: pl.DataFrame, report: Report) -> AssemblyResistance:
     roles = assembly_sensors(assembly)
     exclusions = [entry for entry in site.exclusions if entry.panel is None and entry.sensor in (None, *roles)]
+    faulty = [name for alert in report.alerts if not alert.resolved for name in alert.sensors]
+    is_stuck = pl.col("sensor").is_in(assembly.transducers) & (pl.col("hours") > 12) & (pl.col("std") == 0)
+    believed = rollups.filter(~is_stuck, ~pl.col("sensor").is_in(faulty)).select("sensor", "day", "mean").drop_nulls()
     by_day: dict[date, dict[str, float]] = {}
-    for sensor, day, mean in rollups.select("sensor", "day", "mean").iter_rows():
+    for sensor, day, mean in believed.iter_rows():
         if sensor in roles and not any(entry.start <= day <= (entry.end or date.max) for entry in exclusions):
             scale, offset = calibration(site, sensor, roles[sensor], day)
             by_day.setdefault(day, {})[sensor] = mean * scale + offset
-    whole = [values for values in by_day.values() if len(values) == len(roles)]
+    # A transducer that shows no heat flowing from warm to cold is dead or reversed.
+    whole = [
+        values
+        for values in by_day.values()
+        if len(values) == len(roles)
+        if all(
+            values[name] * (values[assembly.t_inner] - values[assembly.t_outer]) > 0 for name in assembly.transducers
+        )
+    ]
     if not whole:
         return AssemblyResistance(assembly=assembly.id, days=0, heat_flux=None, difference_kelvin=None, resistance=None)
     fluxes = np.mean([[values[sensor] for sensor in assembly.transducers] for values in whole], axis=0)

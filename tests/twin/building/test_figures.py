@@ -108,9 +108,17 @@ def test_an_assembly_gives_the_published_resistance_from_calibrated_whole_days(o
     )
     raw = fluxes | {"f": 0.281, "hot": 95.0, "cold": outer}
     rows = [(id, day, value * (9 if day == DAYS[0] else 1)) for day in DAYS for id, value in raw.items()]
-    rollups = pl.DataFrame(rows[:-1], ["sensor", "day", "mean"], orient="row")
+    rollups = pl.DataFrame(rows[:-1], ["sensor", "day", "mean"], orient="row").with_columns(hours=24, std=0.1)
     (assembly,) = building_figures(site, report_of([]), rollups=rollups).assemblies
     assert (assembly.resistance, assembly.heat_flux, assembly.days) == (expected, approx(4.20, abs=0.01), 3)
+
+    def of_b(column, value):
+        return rollups.with_columns(pl.when(sensor="b").then(value).otherwise(column).alias(column))
+
+    blamed = report_of([], [alert(None, "sensor", fault="loose", sensors=["cold"])])
+    faults = [(report_of([]), of_b(*fault)) for fault in (("std", 0.0), ("mean", -6.7), ("mean", None))]
+    for report, spoiled in (*faults, (blamed, rollups)):
+        assert building_figures(site, report, rollups=spoiled).assemblies[0].days == 0
 
 
 def vented_in(climate, measured=None):

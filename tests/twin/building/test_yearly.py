@@ -48,10 +48,11 @@ def test_the_years_and_their_change_are_the_panels_own_without_its_cover():
     assert_two_percent(found)
 
 
-def test_a_swapped_plate_is_not_taken_for_ageing():
-    gain = np.where(LATER, 1.1, 1.0)
-    assert measured(gain).change.percent_per_year.p50 < -4
-    assert_two_percent(measured(gain, swaps=[{"date": BREAK, "panel": "A", "role": "heat_flux", "sensor": "q"}]))
+def test_a_plates_step_is_not_taken_for_ageing_whether_or_not_a_swap_is_on_record():
+    for gain in (0.92, 1.03, 1.1):
+        assert_two_percent(measured(np.where(LATER, gain, 1.0)))
+    swaps = [{"date": day, "panel": "A", "role": "heat_flux", "sensor": "q"} for day in (BREAK, date(2023, 7, 1))]
+    assert_two_percent(measured(1 + 0.1 * LATER - 0.15 * (np.datetime64("2023-07-01") <= DAYS), swaps=swaps))
 
 
 def test_a_blamed_plates_days_are_left_out():
