@@ -1,6 +1,7 @@
 """The twin of a site: rollups in, estimates, forecasts and alerts out."""
 
 from copy import copy
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from hashlib import sha256
@@ -16,7 +17,7 @@ from viptwin.estimate.day.step import Stepper
 from viptwin.estimate.days import FOREVER, day_number
 from viptwin.estimate.detectors.state import DetectorState
 from viptwin.estimate.filter.tracker import Tracker
-from viptwin.estimate.fit.monthly import MonthlyRecord
+from viptwin.estimate.fit.monthly import MonthlyRecord, Period
 from viptwin.estimate.forecast.assessment import MODEL_VERSION, Assessment
 from viptwin.estimate.forecast.latest_fit import LatestFit
 from viptwin.estimate.inputs.fleet import compile_fleet
@@ -125,7 +126,12 @@ class Twin:
             changes = np.where(self.fleet.removed < FOREVER, self.fleet.removed, self.fleet.installed)
             state = state.copy()
             self._stepper.catch_up(state, int(changes.max(initial=day_number(today or datetime.now(UTC).date()))) + 1)
-        return Assessment(self.site, self._tracker, self.wiring, state, *self._fit.of(state.record.evidence()))
+        evidence = state.record.evidence()
+        if not evidence.periods:  # the fit still leads each panel through its time in store and in the wall
+            assert state.day_number is not None
+            present = Period.empty(state.day_number, len(self.fleet))
+            evidence = replace(evidence, periods=(replace(present, end=present.start + 1),))
+        return Assessment(self.site, self._tracker, self.wiring, state, *self._fit.of(evidence))
 
     def measurements(self, rollups: pl.DataFrame) -> pl.DataFrame:
         """Calibrated daily means by panel and role, in the default units."""

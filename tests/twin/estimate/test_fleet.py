@@ -145,6 +145,12 @@ def test_before_any_reading_a_panel_has_aged_until_today():
     assert report_without_readings(twin).panels[0].pressure_mbar.p50 > 20
 
 
+def test_before_any_reading_the_time_in_store_counts():
+    cold = {"zones": {"cold": {"climate": {"t_inner": 0, "t_outer": 0}}}}
+    twin = twin_of({"id": "stored", "zone": "cold", "installed": on(1826)}, **cold)
+    assert twin.assess(twin.start(), on(1830)).report.panels[0].pressure_mbar.p50 == pytest.approx(1.5 + 5 * 2, rel=0.1)
+
+
 def test_a_site_without_panels_has_an_empty_report():
     assert report_without_readings(twin_of()).panels == []
 

@@ -96,6 +96,13 @@ def test_a_sites_own_file_changes_nothing(first, knowledge, name):
     assert last_panel(first, knowledge, name) == first.panel("bare")
 
 
+def test_a_site_with_plates_alone_knows_its_own_file_under_another_name():
+    wall = Wall(200)
+    wall.add("plate", "flux")
+    wall.add("bare", "")
+    assert last_panel(wall, learnt(wall), "renamed") == wall.panel("bare")
+
+
 def test_a_site_that_has_grown_knows_its_file_without_the_readings(first, knowledge):
     more = [first.tables["panels"][-1] | {"id": f"later{k}"} for k in range(50)]
     assert twin_of(first, knowledge, more=more).fleet.learned[0] == ()

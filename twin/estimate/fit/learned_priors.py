@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from viptwin.estimate.days import day_date
+from viptwin.estimate.fit.comparisons import usable_spots
 from viptwin.estimate.fit.likelihood import Likelihood
-from viptwin.estimate.fit.monthly import Spot
+from viptwin.estimate.fit.monthly import FitInput, FluxSums, Spot
 from viptwin.estimate.fit.product_frame import ProductFrame, in_frame, product_frame
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.models.constants import Array
@@ -60,8 +62,22 @@ class LearnedPriors(NamedTuple):
         return self.between_sites * np.where(self.is_rate, surprise, 1.0)
 
 
-def reading_marks(spots: Array, panels: Array) -> set[str]:
-    """One for the first readings of each of these panels that has had more. `spots` is as from `usable_spots`."""
+def reading_marks(evidence: FitInput, panels: Array) -> set[str]:
+    """They tell a site's first readings from any other's."""
+    return _spot_marks(usable_spots(evidence), panels) or _flux_marks(evidence, panels)
+
+
+def _flux_marks(evidence: FitInput, panels: Array) -> set[str]:
+    """One for each meter's sum over the first two quarters, which stays the same when months are joined."""
+    starts = [k for k, period in enumerate(evidence.periods) if k and day_date(period.start).month % 3 == 0]
+    if len(starts) < 2:
+        return set()
+    sums = FluxSums(*sum(period.flux[:, panels].astype(float) for period in evidence.periods[: starts[1]]))
+    return {mark(days, f"{flux:.4g}") for days, flux in zip(sums.days.tolist(), sums.flux, strict=True) if days}
+
+
+def _spot_marks(spots: Array, panels: Array) -> set[str]:
+    """One for the first readings of each of these panels that has had more."""
     own = Spot(*spots[:, np.isin(spots[0], panels)])
     rows = zip(own.panel.tolist(), own.day.tolist(), own.value.tolist(), strict=True)
     series = ([f"{day:.1f} {value:.5g}" for _, day, value in group] for _, group in groupby(rows, lambda row: row[0]))
@@ -69,11 +85,11 @@ def reading_marks(spots: Array, panels: Array) -> set[str]:
     return {mark(*readings[:_READINGS_IN_A_MARK]) for readings in series if len(readings) > _READINGS_IN_A_MARK}
 
 
-def sources_for(fleet: Fleet, spots: Array, panel: int) -> list[KnowledgeSource]:
+def sources_for(fleet: Fleet, evidence: FitInput, panel: int) -> list[KnowledgeSource]:
     """The sources for this panel's type, without those that hold the site's own evidence."""
     if not (sources := fleet.learned[panel]):
         return []
-    ours = reading_marks(spots, np.flatnonzero(fleet.type == fleet.type[panel]))
+    ours = reading_marks(evidence, np.flatnonzero(fleet.type == fleet.type[panel]))
     return [source for source in sources if not has_readings_of(source, ours)]
 
 

@@ -97,7 +97,7 @@ def fit_families(timeline: FitTimeline, evidence: FitInput, usual: Array) -> lis
     for number in range(family.max(initial=-1) + 1):
         panels = np.flatnonzero(family == number)
         groups = list(groups_of(timeline, evidence, spots, panels))
-        own, sources = fleet.take(panels), sources_for(fleet, spots, panels[0])
+        own, sources = fleet.take(panels), sources_for(fleet, evidence, panels[0])
         learned_priors = learned_priors_of(own, sources) if sources else None
         given = deviation[:, panels], learned_priors, evidence.is_rehearsal
         try:

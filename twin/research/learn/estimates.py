@@ -6,7 +6,6 @@ import numpy as np
 
 from viptwin.common.errors import InputError
 from viptwin.common.spelling import suggest
-from viptwin.estimate.fit.comparisons import usable_spots
 from viptwin.estimate.fit.film import FilmBelief
 from viptwin.estimate.fit.iteration import TypeFit
 from viptwin.estimate.fit.learned_priors import learned_priors_of, reading_marks, sources_for
@@ -54,7 +53,7 @@ def learn(site: Site, fleet: Fleet, evidence: FitInput, kind: str) -> Learning:
             f"Every measured panel of type {kind!r} has a face above 50 °C. The model is too doubtful there for its "
             "figures to be handed on."
         )
-    (panels, _, fit, _), spots = cool[0], usable_spots(evidence)
+    panels, _, fit, _ = cool[0]
     own, read = fleet.take(panels), panels[posterior.is_measured[panels]]
     frame = product_frame(own)
     # Until a sorbent's end is seen, the readings only bound its capacity, which is no normal likelihood.
@@ -67,9 +66,9 @@ def learn(site: Site, fleet: Fleet, evidence: FitInput, kind: str) -> Learning:
         between_batches=_scatter(*fit.scatter_sums[:, 0, RATES]),
         within_batches=_scatter(*fit.scatter_sums[:, 1, RATES]),
         panel_marks=sample_of(marks[name] for name in fleet.ids[read]),
-        reading_marks=sample_of(reading_marks(spots, read)),
+        reading_marks=sample_of(reading_marks(evidence, read)),
     )
-    sources = (*sources_for(fleet, spots, panels[0]), source)
+    sources = (*sources_for(fleet, evidence, panels[0]), source)
     if len(sources) > MOST_SOURCES:
         raise InputError(
             f"The `learned` file of type {kind!r} has {MOST_SOURCES} sources, which is all that one holds."
