@@ -79,11 +79,10 @@ def gain_left_to_scipy(family, group, k):
     return np.square(residuals(np.zeros(traits))).sum() - 2 * least_squares(residuals, np.zeros(traits)).cost
 
 
-LOCAL_OPTIMUM = pytest.mark.xfail(strict=True, reason="The two fits differ on how much air an unspent getter has taken")
-SITES = [(56, 1), (43, 1), (10, 4), (9, 7), (16, 20), (11, 31), (18, 142), (852, 999)]
+SITES = [(25, 1), (56, 1), (43, 1), (10, 4), (9, 7), (16, 20), (11, 31), (18, 142), (852, 999)]
 
 
-@pytest.mark.parametrize(("seed", "panels"), [*SITES, pytest.param(25, 1, marks=LOCAL_OPTIMUM)])
+@pytest.mark.parametrize(("seed", "panels"), SITES)
 def test_any_site_gives_finite_figures_that_a_slow_and_careful_fit_agrees_with(seed, panels, monkeypatch):
     wall, fits = random_site(seed), []
     monkeypatch.setattr(posterior, "fit_panels", lambda *given: fits.append(fit_panels(*given)) or fits[-1])

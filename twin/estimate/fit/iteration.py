@@ -202,6 +202,8 @@ class FitProblem:
         for effects, variance in ((solution.batches, weights.scatter[0]), (solution.panels, weights.panel_variance)):
             cost += (np.square(effects.value) / variance - np.log(np.maximum(1 - effects.determined, 1e-9))).sum()
         cost += np.square(solution.of_type).sum() + hierarchy.learned.cost(solution.of_type)
+        # An explanation that has to be just so is unlikely.
+        cost -= 2 * np.log(np.maximum(solution.type_loading.diagonal(), 1e-9)).sum()
         size = len(self.space.rows)
         rated_design, site_design = self._design[0].copy(), self._design[:, RATES, size:]
         rated_design[:, size:] = 0.0
