@@ -58,7 +58,12 @@ class Guards:
         with suppress(UnavailableError), lock(archive.site.data_dir, "write", timeout_s=0) as had:
             if had:
                 archive.loss_check.keep_on_disk()
-        archive.require_whole_folder()
+        try:
+            archive.require_whole_folder()
+        except DamagedError:
+            if any(database.damage for database in self._data_files):
+                raise Postponed from None  # it went just now, and the next turn mends it
+            raise
 
     def _inspect(self, database: Database) -> None:
         started = time.monotonic()

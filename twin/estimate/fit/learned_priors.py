@@ -72,7 +72,7 @@ def _flux_marks(evidence: FitInput, panels: Array) -> set[str]:
     starts = [k for k, period in enumerate(evidence.periods) if k and day_date(period.start).month % 3 == 0]
     if len(starts) < 2:
         return set()
-    sums = FluxSums(*sum(period.flux[:, panels].astype(float) for period in evidence.periods[: starts[1]]))
+    sums = FluxSums(*np.sum([period.flux[:, panels] for period in evidence.periods[: starts[1]]], 0, dtype=float))
     return {mark(days, f"{flux:.4g}") for days, flux in zip(sums.days.tolist(), sums.flux, strict=True) if days}
 
 
