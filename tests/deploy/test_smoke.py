@@ -55,7 +55,9 @@ def test_smoke_follows_a_reading_to_every_query_and_names_the_one_that_fails(
             broken = checkout.run("smoke", with_checks=True, PATIENCE_S="0")
     failures = [line for line in broken.stdout.splitlines() if line.startswith("FAILED")]
     assert broken.returncode == 1 and "The stack works" not in broken.stdout, broken.stdout
-    assert "invalid duration" in failures[0] and "0 values" in failures[1]
+    # With no patience, a table that the service is just writing may fail too.
+    assert any("invalid duration" in line for line in failures)
+    assert any("0 values" in line and 'SELECT "nothing"' in line for line in failures)
 
     calls = [call for call in checkout.calls() if call != "compose version"]
     assert all(call.startswith("compose --project-name viptwin-smoke --env-file ") for call in calls)
