@@ -36,13 +36,14 @@ class Descent:
         self._levels = [LevelPoint(self._without(own, b), b, count) for b, count in zip(belows, counts, strict=True)]
         # A reading follows the mean of an uncertain factor, which lies above its median.
         self._levels[0].point[:, : space.traits] += weights.doubt / 2
-        self.seen, products = [], [np.zeros((len(own), 1 + count, 1 + count)) for count in counts]
+        shapes = zip((space.traits, space.traits, every), counts, strict=True)
+        self.seen, products = [], [np.zeros((len(own), 1 + rows, 1 + columns)) for rows, columns in shapes]
         for group, place in self.groups:
             levels = [level.take(place) for level in self._levels]
             seen, parts = group.linearise(space, levels, weights.noise, weights.reads_low[place])
             self.seen.append(seen)
             for whole, part in zip(products, parts, strict=True):
-                whole[place] = part
+                whole[place] = part[:, : whole.shape[1]]
         return products
 
     def _without(self, own: Array, effects: Array) -> Array:

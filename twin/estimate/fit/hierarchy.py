@@ -8,6 +8,7 @@ own objective: its readings' sum of squares with the levels below integrated out
 linear in the fleet.
 
 The evidence comes as `products`: for each level and panel, those of the residual and the slopes with one another.
+The lower two levels need only the rows of the residual and the traits.
 """
 
 from collections.abc import Sequence
@@ -99,13 +100,14 @@ class Hierarchy:
         heard = products[:, :, traits] @ -panels.pull
         heard += products
         heard *= self.influence[:, None, None]
-        design = self.design[:, : products.shape[1] - 1]
-        on_type = np.concatenate([heard[:, :, :1], heard[:, :, 1:] @ design], axis=2)
+        rows, columns = (self.design[:, : count - 1] for count in products.shape[1:])
+        on_type = np.empty((*heard.shape[:2], 1 + size))  # filled in place, since each is tens of MB on a campus
+        on_type[:, :, 0] = heard[:, :, 0]
+        np.matmul(heard[:, :, 1:], columns, out=on_type[:, :, 1:])
         coupling = _sum_by(self.batch, on_type[:, traits])
         batches = Given.of(coupling, _sum_by(self.batch, heard[:, traits, traits]), self.batch_variance)
-        whole = np.vstack(
-            [on_type[:, 0].sum(axis=0), design.reshape(-1, size).T @ on_type[:, 1:].reshape(-1, 1 + size)]
-        )
+        by_row = (rows[:, k].T @ on_type[:, 1 + k] for k in range(rows.shape[1]))
+        whole = np.vstack([on_type[:, 0].sum(axis=0), sum(by_row, np.zeros((size, 1 + size)))])
         whole -= coupling.reshape(-1, 1 + size).T @ batches.pull.reshape(-1, 1 + size)
         return Passed(panels, batches, np.bincount(self.batch, heard[:, 0, 0]), self.trust * whole)
 
