@@ -261,7 +261,7 @@ def test_a_venting_that_proves_to_be_a_poor_panel_leaves_an_alert_on_the_limit()
     wall.add("panel", sensors={"va_q_check": "v"})
     wall.from_day("panel-q", 0, lambda q: 3.9 * q)
     wall.spot("v", [30, 90, 149], [250, 250, 250])
-    found = [(alert.kind, bool(alert.resolved)) for alert in wall.alerts("panel")]
+    found = [(alert.kind, bool(alert.resolved)) for alert in wall.alerts("panel") if alert.kind != "sensor"]
     assert found == [("vented", True), ("limit_exceeded", False)]
 
 

@@ -47,7 +47,10 @@ class Gatherer:
         fleet, memory = self._tracker.fleet, state.memory
         day = min(day, max(int(fleet.removed[panel]) - 1, int(fleet.manufactured[panel])))
         failed_day = case.failed_day if (case := state.cases.get(panel)) else FOREVER
-        nominal = Nominal.of(fleet, panel, memory.panels.exposure[:, panel] + 1e-9, day)
+        now = State(*state.belief.mean)
+        found = np.array([now.air_rate - 1, now.water_rate - 1, now.evacuated + now.gain - fleet.edge_gain[0]])
+        found *= ~memory.panels.is_disputed
+        nominal = Nominal.of(fleet, panel, memory.panels.exposure[:, panel] + 1e-9, found, day)
         deviations, spots = State(*self._tracker.prior_deviation[:, panel].tolist()), state.record.spots_of(panel)
         noise = tag_noise(fleet, memory.panels)[panel]
         series = list(spot_series(spots, nominal, deviations, fleet.margin[panel], noise, failed_day))

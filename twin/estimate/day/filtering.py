@@ -136,7 +136,7 @@ def _take_flux(state: TwinState, tracker: Tracker, day: int) -> Array:
     )
     loose = np.full(len(fleet), ROW.gain)
     for panel, case in state.cases.items():
-        if case.is_followed or case.diagnosis.chances["ages_faster"] > 0.5:
+        if case.is_followed or case.diagnosis.chances["sound"] < 0.5:
             is_open = belief.mean[ROW.pressure, panel] > 0.9 * ATMOSPHERE
             loose[panel] = ROW.air_conduction if is_open else ROW.pressure
     expected = tracker.heat_flux(belief.mean, fleet.age_at(day + 1), means.warmth())

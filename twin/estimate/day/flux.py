@@ -66,9 +66,10 @@ def take_flux(
     memory.pending.flux *= ~has_jumped
     memory.pending.flux += sums
     size = np.maximum(np.square(nominal), np.square(around.flux))
-    # Neither a new meter that reads far from nominal nor a steep rise waits for the filter.
-    ratio, variance, before = memory.meters.ratio
-    is_far = (day - memory.meters.first_day == 2) & (np.abs(ratio - 1) > 2 * _FIRST_DEVIATION)
+    # Neither a steep rise waits for the filter, nor a ratio far from what the last diagnosis saw.
+    ratio, variance, before, diagnosed = memory.meters.ratio
+    is_far = np.abs(ratio - diagnosed) > 2 * (_FIRST_DEVIATION * np.maximum(diagnosed, 0.5) + np.sqrt(variance))
+    is_far &= is_used & ~memory.panels.may_have_failed
     is_steep = (ratio > before) & (
         np.square(ratio - before) > _FAR**2 * (variance + 2 * memory.noise.wander_variance * ratio**2)
     )
@@ -81,7 +82,7 @@ def _watch(
 ) -> tuple[Array, Array]:
     """Which meters have an odd day, and which have jumped. A lone odd day is an outlier, and is forgotten."""
     meters, offset_variance = state.memory.meters, state.belief.covariance[ROW.offset, ROW.offset]
-    ratio, variance, _ = meters.ratio
+    ratio, variance = meters.ratio[:2]
     expected = ratio * nominal
     variance += np.square(_DAILY_WALK * ratio)
     left, unsure = flux - state.belief.mean[ROW.offset] - expected, variance * np.square(nominal)
@@ -114,7 +115,7 @@ def _start_meter(state: TwinState, tracker: Tracker, wiring: w.Wiring, column: i
     meters.first_day[panel], meters.odd_day[panel], meters.ratio[:, panel] = (
         day,
         NEVER,
-        (1.0, _FIRST_DEVIATION**2, np.nan),
+        (1.0, _FIRST_DEVIATION**2, np.nan, 1.0),
     )
     state.memory.pending.flux[:, panel] = 0.0
     new = tracker.of(panel).new_belief()

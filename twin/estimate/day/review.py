@@ -22,7 +22,7 @@ from viptwin.estimate.verdict.notes import notes_of
 from viptwin.models.constants import Array
 
 _WATCHED = 1 - RAISE  # the chance of anything wrong, from which a case is kept
-_LONGEST_WAIT, _LONGEST_DOUBT = 180, 4 * WEEK  # days
+_LONGEST_DOUBT = 4 * WEEK
 
 
 class Reviewer:
@@ -46,6 +46,7 @@ class Reviewer:
             is_open = state.belief.mean[ROW.pressure, panel] > self._tracker.fleet.vented_pressure[panel] / 2
             if (is_open and was.panel == "vented") or day - before.failed_day > DAYS_TO_SETTLE:
                 verdict = replace(verdict, panel=was.panel if is_open else "leak")
+        is_news |= before is not None and diagnosis.wrong > 2 * before.diagnosis.wrong
         case = Case(
             diagnosis,
             verdict,
@@ -59,7 +60,8 @@ class Reviewer:
         has_changed = self._follow(state, panel, before, case, is_news)
         state.record.has_news |= has_changed or _doubts_of(case) != (_doubts_of(before) if before else [])
 
-        memory = state.memory.panels
+        memory, ratio = state.memory.panels, state.memory.meters.ratio
+        ratio[-1, panel] = ratio[0, panel]
         memory.is_disputed[panel], memory.may_have_failed[panel] = diagnosis.wrong > CLEAR, diagnosis.failed > RULED_OUT
         memory.is_meter_believed[panel] = "meter" not in case.ignored
 
@@ -101,7 +103,7 @@ def _days_to_wait(case: Case, is_pending: bool, since_jump: int) -> int:
     if "meter" in set(case.ignored) - set(case.verdict.blamed) and case.verdict.has_failed:
         wait = WEEK if since_jump > WEEK else 1
     elif case.verdict != Verdict() or (case.is_followed and wrong > RAISE and days > WEEK):
-        wait = min(4 * days + 2, _LONGEST_DOUBT if case.verdict.panel == "undecided" else _LONGEST_WAIT)
+        wait = min(4 * days + 2, _LONGEST_DOUBT if case.verdict.panel == "undecided" else FOREVER)
     else:
         wait = days // 32 + 1 if wrong > SETTLED else days // 8 + 3 if wrong > CLEAR / 2 else days // 2 + 5
     return min(wait, max(days // 2, 3)) if is_pending else wait

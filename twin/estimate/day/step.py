@@ -30,6 +30,7 @@ from viptwin.estimate.inputs.climate import Climatology
 from viptwin.estimate.memory import OWN_EVIDENCE, Stepped
 from viptwin.estimate.screening import screen
 from viptwin.estimate.state import TwinState
+from viptwin.estimate.verdict.decide import Verdict
 from viptwin.estimate.wall.correction import Walls
 from viptwin.ingest.readings import DAY_MS
 from viptwin.models.constants import DAY, REFERENCE_TEMPERATURE, YEAR, Array
@@ -37,6 +38,7 @@ from viptwin.site.events import Inspection
 from viptwin.site.model import Site
 
 _BAD_GUESS = 0.9  # the logarithm of a ratio of exposures: more than the seasons make
+_DISPUTE_RESTS = 90  # days in which a drift calls for no further diagnosis of a panel that has a fault
 _BASES = {monthly.TAG: OWN_EVIDENCE.index("rfid_pressure"), monthly.VA_Q_CHECK: OWN_EVIDENCE.index("va_q_check")}
 
 
@@ -111,8 +113,9 @@ class Stepper:
         if has_stepped := bool((day + 1) % WEEK == 0 or stepped.eventful or is_by_hand or (blocks and not has_flux)):
             if (day + 1) % WEEK == 0 and len(sound := np.flatnonzero(is_read & ~memory.is_disputed)):
                 state.memory.noise.learn(state.memory.flux_log, sound, state.belief.mean[ROW.offset])
-            drifting = filtering.step(state, tracker, day)
-            memory.review_day[drifting[~memory.is_disputed[drifting]]] = day + 1
+            for panel in filtering.step(state, tracker, day).tolist():
+                due_day = state.cases[panel].diagnosis.day + _DISPUTE_RESTS if memory.is_disputed[panel] else day + 1
+                memory.review_day[panel] = min(memory.review_day[panel], due_day)
             if has_readings:
                 news = [*stepped.eventful, *(panel for rows in blocks for panel in rows[0].astype(int).tolist())]
                 limits.check(alerter, tracker, news, self._usual_of(state), self._soon)
@@ -134,7 +137,7 @@ class Stepper:
         case, review_day = state.cases.get(panel), state.memory.panels.review_day
         if case is None or spots.instrument[0] != monthly.TAG:
             return case is not None
-        if case.verdict.confidence == "confirmed":
+        if case.verdict.confidence == "confirmed" or case.verdict == Verdict(blamed=("meter",)):
             return False
         review_day[panel] = min(review_day[panel], case.diagnosis.day + WEEK)
         return bool(day >= review_day[panel])

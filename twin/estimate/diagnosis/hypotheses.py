@@ -9,20 +9,19 @@ from viptwin.estimate.inputs import priors
 
 Source = Literal["meter", "tag", "va_q_check", "lift-off", "laboratory", "thermography"]
 Condition = Literal["sound", "ages_faster", "poor", "leak", "vented", "replaced"]
-Part = Literal["sensor", "thermometer", "logger", "core", "panel"]
-Unit = Literal["factor", "offset", "water"]
+Part = Literal["sensor", "thermometer", "logger", "panel"]
+Unit = Literal["factor", "offset"]
 
 # The panel. Its failures come at the rates of `priors`, and half of them are punctures.
 FAILURES = priors.INSTALLATION_FAILURE_SHARE, priors.LATER_FAILURES_A_YEAR
 PUNCTURE_SHARE = 0.5
-FASTER_FROM_NEW, FASTER_A_YEAR, GETTER_SPENT_A_YEAR = 0.15, 0.001, 0.15
-WET = 6.0  # times the nominal rate of water
+FASTER_FROM_NEW, FASTER_A_YEAR, GETTER_SPENT_A_YEAR = 0.05, 0.001, 0.15
 POOR_FROM_NEW, RESEALED_A_YEAR = 0.01, 2e-4  # air got in, and no more follows
 REPLACED_UNRECORDED_A_YEAR = 0.05  # of failed panels
 
 
 class Fault(NamedTuple):
-    """Its size is normal: the logarithm of a factor on the reading, W/m², or a share of what `WET` adds."""
+    """Its size is normal: the logarithm of a factor on the reading, or W/m²."""
 
     name: str
     from_the_start: float  # the share of instruments
@@ -35,7 +34,6 @@ class Fault(NamedTuple):
 
 
 METER_FAULTS = (
-    Fault("wetter", FASTER_FROM_NEW, 0.0, 0.6, 0.5, unit="water", part="core"),  # no fault, and no air
     Fault("gain", 0.0, 0.005, 0.0, 0.06),
     Fault("joint", 0.1, 0.0, 0.12, 0.1),
     Fault("offset", 0.02, 0.005, 0.0, 0.3, unit="offset"),
@@ -77,7 +75,6 @@ DESCRIPTIONS = {
     "vented": "It has lost its vacuum.",
     "replaced": "It failed, and was replaced without a record.",
     "right": "It reads rightly.",
-    "wetter": "It reads rightly, and the panel takes up water faster than its data sheet says.",
     "gain": "Its sensitivity has shifted a little.",
     "joint": "It has read high from the start, as near a joint.",
     "offset": "Its zero has shifted.",

@@ -26,7 +26,6 @@ from viptwin.models.conductivity import AIR_TEMPERATURE_EXPONENT
 from viptwin.models.constants import DAY, REFERENCE_TEMPERATURE, YEAR, Array
 
 _NOISIEST = 0.3  # a span whose ratio is less sure than this says nothing
-_WET_DEVIATION = 0.25  # of a sound panel, as a share of what `WET` adds
 _LASTING_DAYS, OWN_SHARE = 90.0, 0.3  # of the lasting error: the part that its mates do not show
 # The share by which the difference across a panel falls as it conducts more, and how far walls differ in that
 _FACES_FOLLOW, _FOLLOW_DEVIATION = 0.3, 0.2
@@ -62,6 +61,11 @@ def _log_of(ratio: Array) -> Array:
     return np.log(np.maximum(ratio, 1.0)) + np.minimum(ratio, 1.0) - 1
 
 
+def _chord(ratio: Array) -> Array:
+    """Times this, a sound panel's doubt makes it fit as well as it would in W/m²."""
+    return np.where(ratio > 1.001, _log_of(ratio) / np.maximum(ratio - 1, 0.001), 1.0)
+
+
 class _Spans(NamedTuple):
     """Those of the flux log that say something."""
 
@@ -73,7 +77,7 @@ class _Spans(NamedTuple):
     warmth: Array
     lasting: Array
     residual: Array
-    to_log: Array  # by the chord, so that a sound panel fits as well as it would in W/m²
+    ratio: Array  # without the likely offset
     per_offset: Array
     noise: Array
 
@@ -87,13 +91,13 @@ def _spans_of(meter: Meter, conductance: float) -> _Spans:
     ratio, per_offset, day, warmth, lasting = np.array(sums[2:7]) / sums.weight
     # The logarithm is taken without the likely offset, which in mild weather may be most of the flux.
     day, plain = np.clip(day + 0.5, first + 0.5, end - 0.5), ratio - offset * per_offset
-    to_log = np.where(plain > 1.001, _log_of(plain) / np.maximum(plain - 1, 0.001), 1.0)
+    to_log = _chord(plain)
     per_offset *= to_log
     # The thermometers' offsets weigh as much more as the panel conducts.
     more = priors.THERMOMETER_PAIR_DEVIATION * conductance * np.maximum(plain - 1, 0) * per_offset
     noise = meter.noise_factor / sums.weight * np.square(to_log) + np.square(more)
     residual = _log_of(plain) + offset * per_offset
-    return _Spans(number, first, end, sums, day, warmth, lasting * to_log, residual, to_log, per_offset, noise)
+    return _Spans(number, first, end, sums, day, warmth, lasting * to_log, residual, plain, per_offset, noise)
 
 
 def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | None:
@@ -101,25 +105,24 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     spans = _spans_of(meter, conductance)
     if not len(day := spans.day):
         return None
-    wetter = (
-        nominal.wetter_by(day, REFERENCE_TEMPERATURE + spans.warmth) * spans.to_log / (1 + meter.cover * conductance)
-    )
-    shared = _shared_covariance(meter, nominal, spans, wetter)
+    shared = _shared_covariance(meter, nominal, spans, conductance)
     residual, covariance = _with_lasting_error(meter, spans, shared + _own_covariance(meter, spans, conductance))
     shown = Shown(100 * (spans.sums.ratio / spans.sums.weight - 1), 100 * np.sqrt(covariance.diagonal()), "%")
+    # Its course is judged without the likely offset, whose share swings with the weather.
+    course = residual - meter.offset[0] * spans.per_offset
     if len(day) > 4:
         # A span or two that stray from those on both sides are noisier than they claim.
-        inner, middle = np.arange(2, len(day) - 2), np.sort(sliding_window_view(residual, 5))[:, 2]
-        covariance[inner, inner] += np.maximum(np.square(residual[inner] - middle) - 4 * spans.noise[inner], 0)
-    jumps = jumps_in(residual, covariance)
-    covariance = with_shape_error(covariance, spans.noise, day, residual, jumps, spans.sums.days > 0)
+        inner, middle = np.arange(2, len(day) - 2), np.sort(sliding_window_view(course, 5))[:, 2]
+        covariance[inner, inner] += np.maximum(np.square(course[inner] - middle) - 4 * spans.noise[inner], 0)
+    jumps = jumps_in(course, covariance)
+    covariance = with_shape_error(covariance, spans.noise, day, course, jumps, spans.sums.days > 0)
 
     fewest: dict[h.Part, int] = {"thermometer": 1, "logger": _FEWEST_MATES}
     witnessed = [part for part, mates in meter.mates.items() if mates.shape[2] >= fewest[part]]
     table = [fault for fault in h.METER_FAULTS if fault.part != "logger" or "logger" in witnessed]
     table += h.WORSENING if failed_day < day[-1] else ()
-    back, renewals = recovery(residual, jumps), [meter.renewals.get(fault.part, ()) for fault in table]
-    faults = faults_of(table, day, {"offset": spans.per_offset, "water": wetter}, renewals, failed_day)
+    back, renewals = recovery(course, jumps), [meter.renewals.get(fault.part, ()) for fault in table]
+    faults = faults_of(table, day, {"offset": spans.per_offset}, renewals, failed_day)
     faults = with_mended(faults, day, back, spans.first)
     parts = np.array([fault.part for fault in table])
     is_loose = parts[faults.row] == "thermometer"
@@ -154,11 +157,20 @@ def _signal(meter: Meter, nominal: Nominal, spans: _Spans) -> Callable[[Array], 
     return signal
 
 
-def _shared_covariance(meter: Meter, nominal: Nominal, spans: _Spans, wetter: Array) -> Array:
+def _shared_covariance(meter: Meter, nominal: Nominal, spans: _Spans, conductance: float) -> Array:
     """Of what other meters may show too: sound ageing, the effect of temperature, and known shifts."""
-    day, to_log = spans.day, spans.to_log
-    drift = priors.CORE_DRIFT_DEVIATION * (day - nominal.made) * (DAY / YEAR) * to_log
-    loadings = [drift, _WET_DEVIATION * wetter, meter.deviations.gain_per_kelvin * spans.warmth]
+    day, age = spans.day, np.maximum(spans.day - nominal.made, 0.5)
+    # The chord is that of a steady course. One that followed each ratio would let slow ageing explain the noise.
+    pace = np.repeat((spans.ratio - 1) / age, spans.sums.days.astype(int))
+    to_log = _chord(1 + age * np.sort(pace)[len(pace) // 2])
+    drift = priors.CORE_DRIFT_DEVIATION * age * (DAY / YEAR) * to_log
+    wetter = nominal.wetter_by(day, REFERENCE_TEMPERATURE + spans.warmth) * to_log / (1 + meter.cover * conductance)
+    loadings = [
+        drift,
+        wetter,
+        np.full(len(day), nominal.deviations[2]),
+        meter.deviations.gain_per_kelvin * spans.warmth,
+    ]
     for since, gain, offset in meter.shifts:
         loadings += [gain * (day > since), offset * spans.per_offset * (day > since)]
     rows, risen = np.array(loadings), np.log(nominal.course[2, -1] / nominal.course[2, 0])

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from viptwin.estimate.diagnosis.hypotheses import WET
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.models import instruments
 from viptwin.models.ageing import Contents, Exposure, humidity_after, pressure_after
@@ -12,8 +11,8 @@ from viptwin.models.conductivity import core_conductivity
 from viptwin.models.constants import DAY, YEAR, Array, Floats
 from viptwin.models.cores import Core
 
-# How far one sound panel's rates lie from nominal, as a share: with a data sheet, and without or with a getter
-_RATE_DEVIATION, _UNSTATED_RATE_DEVIATION = 0.8, 2.0
+# How far one sound panel's (air, water) rates lie from nominal, as a share: with a data sheet, and without
+_STATED, _UNSTATED = (0.8, 1.25, 0.0), (2.0, 2.0, 0.0)
 _RATE_WALK, _GETTERED_RATE_WALK = 0.15, 1.5  # in a year
 
 
@@ -28,6 +27,13 @@ def contents_after(core: Core, rates: Array, exposure: Array, share: Floats = 1.
     return Contents(pressure, humidity_after(core, 0.0, rates[1], Exposure(*exposure), share, steps=2))
 
 
+def _astray(fleet: Fleet, panel: int, found: Array) -> Array:
+    """How far the middle one of its siblings lies above nominal, in its batch or in its type."""
+    is_other = np.arange(len(fleet)) != panel
+    groups = (np.sort(found[:, is_other & (group == group[panel])]) for group in (fleet.batch, fleet.type))
+    return np.max([0 * found[:, 0], *(own[:, (own.shape[1] - 1) // 2] for own in groups if own.size)], axis=0)
+
+
 class Nominal(NamedTuple):
     """One panel. Times are day numbers."""
 
@@ -36,17 +42,19 @@ class Nominal(NamedTuple):
     today: float
     days: Array  # of its life, on which it had...
     course: Array  # ...this (pressure, humidity, λ)
-    wet: Array  # ...and would have had this humidity at the rate `WET`
-    rate_deviation: float
+    wet: Array  # ...and would have had this humidity at a rate one deviation higher
+    deviations: Array  # as shares: of its rates of air and of water, and beyond the usual, of its flux when new
     has_getter: bool
 
     @classmethod
-    def of(cls, fleet: Fleet, panel: int, exposure: Array, today: int) -> "Nominal":
+    def of(cls, fleet: Fleet, panel: int, exposure: Array, found: Array, today: int) -> "Nominal":
+        """The filters have `found` each panel so far above nominal, in the rows of `deviations`."""
         core, made, shares = fleet.core_of(panel), float(fleet.manufactured[panel]), np.linspace(0, 1, 9) ** 1.5
         has_getter = bool(fleet.capacities[0, panel])
         rates = nominal_rates(fleet)[:, panel]
-        contents, wet = (contents_after(core, rates * [1, times], exposure, shares) for times in (1, WET))
         is_known = fleet.is_rate_stated[0, panel] and not has_getter
+        deviations = np.hypot(_STATED if is_known else _UNSTATED, _astray(fleet, panel, found))
+        contents, wet = (contents_after(core, rates * [1, 1 + more], exposure, shares) for more in (0, deviations[1]))
         return cls(
             core,
             made,
@@ -54,7 +62,7 @@ class Nominal(NamedTuple):
             made + (today + 1 - made) * shares,
             np.array([*contents[:2], instruments.conductivity(core, contents)]),
             np.asarray(wet.humidity),
-            _RATE_DEVIATION if is_known else _UNSTATED_RATE_DEVIATION,
+            deviations,
             has_getter,
         )
 
@@ -74,4 +82,4 @@ class Nominal(NamedTuple):
         pace = risen / ((self.today + 1 - self.made) * DAY / YEAR)
         early, late = np.minimum.outer(years, years), np.maximum.outer(years, years)
         walk = _GETTERED_RATE_WALK if self.has_getter else _RATE_WALK
-        return pace**2 * early * (self.rate_deviation**2 * late + walk**2 * early * (late / 2 - early / 6))
+        return pace**2 * early * (self.deviations[0] ** 2 * late + walk**2 * early * (late / 2 - early / 6))

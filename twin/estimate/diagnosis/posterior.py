@@ -18,7 +18,7 @@ from viptwin.estimate.diagnosis.series import Series
 from viptwin.models.constants import DAY, YEAR, Array
 
 _SEARCHED = 80  # of the damages, the likeliest by all instruments and by each alone are paired with faults
-_NEGLIGIBLE, _STRAINED = 1e-4, 0.1
+_NEGLIGIBLE, _LESSER = 1e-4, 0.5
 _TAIL = 0.002  # of an onset's probability, left out of its range on either side
 
 
@@ -91,7 +91,6 @@ class _Summed(NamedTuple):
     shares: Array  # of that, by fault
     matters: Array  # by fault
     at_fault: Array
-    changed: Array  # since its first reading
 
 
 def _normalised(log_weight: Array) -> Array:
@@ -106,9 +105,7 @@ def _summed(alone: Array, pairs: Pairs, today: int) -> _Summed:
     faults, shares = pairs.faults, weight / total[:, None]
     matters = (np.abs(pairs.size) > faults.tolerated) & (faults.end > today)
     either = matters | (matters[:, pairs.beside] & (pairs.beside >= 0))
-    return _Summed(
-        pairs, top + np.log(total), shares, matters, (shares * either).sum(axis=1), shares @ (faults.first > 0)
-    )
+    return _Summed(pairs, top + np.log(total), shares, matters, (shares * either).sum(axis=1))
 
 
 def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: Onset | None = None) -> Diagnosis:
@@ -132,10 +129,9 @@ def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: O
         all_right[kept] *= 1 - one.at_fault
     log_weight = sum(each, damage.log_prior)
     chance, is_damaged = _normalised(log_weight), damage.condition >= POOR
-    # Where a lesser damage fits only beside a faulty instrument, a failure on top of it may be the likelier account.
-    strained = chance * (1 - all_right) * (damage.condition > SOUND) * (damage.condition < LEAK)
-    if strained.sum() > _STRAINED and not damage.beneath.any():
-        wider = damage.with_failures_after(strained)
+    lesser = chance * (damage.condition > SOUND) * (damage.condition < LEAK)
+    if lesser.sum() > _LESSER and not damage.beneath.any():
+        wider = damage.with_failures_after(lesser)
         if wider.beneath.any():
             return diagnose(all_series, wider, today, failed)
     without = {series.source: log_weight for series in all_series}
@@ -157,7 +153,7 @@ def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: O
         today,
         dict(zip(CONDITIONS, chances.tolist(), strict=True)),
         float(1 - (chance * all_right)[~is_damaged].sum()),
-        float(chance[0] * np.prod([1 - one.changed[0] for one in summed])),
+        float(chance[0] * np.prod([1 - one.shares[0] @ (one.pairs.faults.first > 0) for one in summed])),
         min((float(_normalised(rest)[is_damaged].sum()) for rest in without.values()), default=0.0),
         findings,
         *_if_damaged(damage.take(is_likelier), log_weight[is_likelier], today),

@@ -131,11 +131,7 @@ def faults_of(
         columns[4], columns[5] = fault.mean, fault.deviation
         of_gain = np.where(is_start, h.TOLERATED_FROM_THE_START, h.TOLERATED_STEP)
         columns[6] = (
-            np.inf
-            if fault.part in ("logger", "core", "panel")
-            else h.TOLERATED_OFFSET
-            if fault.unit == "offset"
-            else of_gain
+            np.inf if fault.part in ("logger", "panel") else h.TOLERATED_OFFSET if fault.unit == "offset" else of_gain
         )
         for takes in fault.takes_days:
             if takes not in shapes:

@@ -76,7 +76,7 @@ def _series(source: h.Source, read: Spot, nominal: Nominal, of: State, knee: flo
     else:
         vapour = np.minimum(humidity, 1.0) * read.saturation
         sound = nominal.ageing_covariance(day, now_pressure - new_pressure) + of.pressure**2
-        sound += np.outer(vapour, vapour) * nominal.rate_deviation**2 + np.diag(np.square(_VAPOUR_NOISE * vapour))
+        sound += np.outer(vapour, vapour) * nominal.deviations[1] ** 2 + np.diag(np.square(_VAPOUR_NOISE * vapour))
         # A getter may still be pumping a new panel down.
         sound += np.diag(np.square(nominal.has_getter * knee * np.exp((nominal.made - day) / _PUMPING_DAYS)))
     if source == "tag":
