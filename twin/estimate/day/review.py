@@ -58,7 +58,7 @@ class Reviewer:
         case = state.cases[panel] = alerter.of_case(panel, before, case)
         is_pending = settle(alerter, panel, diagnosis)
         has_changed = self._follow(state, panel, before, case, is_news)
-        state.record.has_news |= has_changed or _doubts_of(case) != (_doubts_of(before) if before else [])
+        state.record.has_news |= has_changed or case.doubts != (before.doubts if before else [])
 
         memory, ratio = state.memory.panels, state.memory.meters.ratio
         ratio[-1, panel] = ratio[0, panel]
@@ -103,7 +103,7 @@ def _days_to_wait(case: Case, is_pending: bool, since_jump: int) -> int:
     if "meter" in set(case.ignored) - set(case.verdict.blamed) and case.verdict.has_failed:
         wait = WEEK if since_jump > WEEK else 1
     elif case.verdict != Verdict() or (case.is_followed and wrong > RAISE and days > WEEK):
-        wait = min(4 * days + 2, _LONGEST_DOUBT if case.verdict.panel == "undecided" else FOREVER)
+        wait = min(6 * days + 2, _LONGEST_DOUBT if case.verdict.panel == "undecided" else FOREVER)
     else:
         wait = days // 32 + 1 if wrong > SETTLED else days // 8 + 3 if wrong > CLEAR / 2 else days // 2 + 5
     return min(wait, max(days // 2, 3)) if is_pending else wait
@@ -120,18 +120,6 @@ def fit_terms(state: TwinState) -> tuple[Terms, Array]:
     usable_until, doubted = np.full(len(noise.factor), FOREVER), []
     for panel, case in state.cases.items():
         usable_until[panel] = case.onset.earliest if case.is_followed else FOREVER
-        doubted += [(panel, *doubt) for doubt in _doubts_of(case)]
+        doubted += [(panel, *doubt) for doubt in case.doubts]
     terms = Terms(usable_until, noise.factor.copy(), noise.wander_variance.copy(), is_known.copy())
     return terms, np.array(sorted(doubted), dtype=np.int64).reshape(-1, 3).T
-
-
-def _doubts_of(case: Case) -> list[tuple[int, int]]:
-    """The instruments that the fleet fit leaves out, each with the day from which on."""
-    doubts = []
-    for finding in case.diagnosis.findings:
-        lasting = [one for one in finding.changes if one.end is None]
-        lasting = [one for one in lasting if one.matters > 1 - SETTLED or not one.is_from_the_start]
-        if sum(change.chance for change in lasting) > (CLEAR if finding.source in case.ignored else SETTLED):
-            first = min(lasting, key=lambda change: (change.chance < 1 - SETTLED, change.onset.earliest))
-            doubts.append((INSTRUMENTS[finding.source], first.first_day))
-    return doubts

@@ -6,6 +6,7 @@ screen ─ wall ─ flux log and spots ─ (on a surprise) diagnosis ─ verdict
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from viptwin.estimate.day.flux import take_flux
 from viptwin.estimate.day.logger_alerts import end_logger_alerts
 from viptwin.estimate.day.review import Reviewer, fit_terms
 from viptwin.estimate.day.spots import inspection_spots, pressure_spots
-from viptwin.estimate.day.surroundings import Surroundings, surroundings_of
+from viptwin.estimate.day.surroundings import Surroundings, side_by_side, surroundings_of
 from viptwin.estimate.days import NEVER, day_date, day_number
 from viptwin.estimate.diagnosis.flux_log import WEEK
 from viptwin.estimate.diagnosis.spots import SOURCES
@@ -51,6 +52,7 @@ class Stepper:
         for inspection in site.inspections:
             self.inspections[day_number(inspection.date)].append(inspection)
         self._removal_days = set(self._fleet.removed.tolist())
+        self._wide = lru_cache(3)(partial(side_by_side, self._fleet))
         self._usual: tuple[Climatology, Array] | None = None
 
     def catch_up(self, state: TwinState, day: int) -> None:
@@ -81,7 +83,9 @@ class Stepper:
             state.day_number, alerter = day, Alerter(state, fleet, self._wiring, day, now_ms[k])
             if loose != (loose := memory.meters.is_loose.tobytes()):
                 usual = self._usual_of(state)[:, day_date(day).month - 1]
-                ahead[k:] = surroundings_of(fleet, wires, tables[k:], day, usual, memory, metered[k:])
+                ahead[k:] = surroundings_of(
+                    self._wide(len(tables) - k), wires, tables[k:], day, usual, memory, metered[k:]
+                )
             yield self._step(alerter, None if np.isnan(latest[k]) else tables[k], ahead[k])
 
     def _step(self, alerter: Alerter, table: Array | None, around: Surroundings) -> Stepped:

@@ -16,6 +16,8 @@ from viptwin.estimate.wall.correction import MeterDay
 from viptwin.models.constants import Array
 from viptwin.models.instruments import Warmth
 
+_CLIMATE = np.c_[[w.T_INNER, w.T_OUTER, w.RH_INNER, w.RH_OUTER]]
+
 
 class Surroundings(NamedTuple):
     """Each has the panels along its last axis."""
@@ -36,8 +38,16 @@ class Surroundings(NamedTuple):
     coverage: Array
 
 
+def side_by_side(fleet: Fleet, days: int) -> Fleet:
+    """So many days, as if they were so many fleets in zones of their own."""
+    if days == 1:
+        return fleet
+    zones = fleet.zone + (fleet.zone.max() + 1) * np.arange(days)[:, None]
+    return replace(fleet.take(np.tile(np.arange(len(fleet)), days)), zone=zones.ravel())
+
+
 def surroundings_of(
-    fleet: Fleet,
+    wide: Fleet,
     wires: w.Connections,
     tables: Array,
     first_day: int,
@@ -47,17 +57,16 @@ def surroundings_of(
 ) -> list[Surroundings]:
     """For screened `tables` of days in a row that share their wiring, and whose month has this `usual` tally.
 
-    `meters` are those days from `Walls.correct`.
+    `wide` has the days `side_by_side`, and `meters` are those days from `Walls.correct`.
     """
-    days, count = len(tables), len(fleet)
-    # The days lie side by side, as if they were so many fleets in zones of their own.
+    days, count = len(tables), len(wires.pair)
     panel, day = np.tile(np.arange(count), days), np.repeat(np.arange(days), count)
-    wide = replace(fleet.take(panel), zone=fleet.zone[panel] + day * (fleet.zone.max() + 1))
-    values = tables.transpose(1, 0, 2).reshape(tables.shape[1], -1)[:, wires.sensor[:, panel] + day * tables.shape[2]]
+    cells = wires.sensor[_CLIMATE, panel] + day * tables.shape[2]
+    sensed, humidity = np.split(tables[:, w.MEAN].take(cells), 2)
 
     is_loose = memory.meters.is_loose[:, panel]
-    temperature = np.where(is_loose, np.nan, values[w.MEAN, w.FACES])
-    swing, humidity = values[w.SWING, w.FACES] + 0 * temperature, values[w.MEAN, w.HUMIDITIES]
+    temperature = np.where(is_loose, np.nan, sensed)
+    swing = tables[:, w.SWING].take(cells[:2]) + 0 * temperature
     weather = climate.measured_weather(wide, temperature, swing, humidity, wires.pair_share[panel])
     is_stored = first_day + day < wide.installed
     weather[..., is_stored | (first_day + day >= wide.removed)] = np.nan
@@ -76,7 +85,7 @@ def surroundings_of(
     middle, half = (warmth[:, 0] + warmth[:, 1]) / 2, (warmth[:, 1] - warmth[:, 0]) / 2
     warmth[2] = difference - half[2], difference + half[2]
     whole = (
-        values[w.MEAN, w.FACES],
+        sensed,
         face_temperature,
         ~np.isnan(temperature).min(axis=0),
         is_known,

@@ -31,7 +31,7 @@ _IN_THE_WALL = np.array([channel not in (TAG, VA_Q_CHECK) for channel in range(l
 # The rows of a day's table. Its columns are the sensors, and one more that is always NaN.
 MEAN, LOWEST, HIGHEST, FIRST, LAST, SWING, HOURS, FIRST_MS, LAST_MS, KEPT, SPIKES = range(11)
 CONFLICTS, CONFLICT_MIN, CONFLICT_MAX = range(11, 14)
-_SENSOR_DAYS_AT_ONCE = 16_000
+_SENSOR_DAYS_AT_ONCE = 32_000
 _ENDS = slice(LOWEST, HIGHEST + 1)
 _COLUMNS: tuple[str, ...] = (
     "mean",
@@ -70,7 +70,8 @@ class Rollups(NamedTuple):
 
     day: Array
     column: Array
-    values: Array  # (the rows of a day's table, rollups)
+    place: Array  # in each of...
+    values: list[Array]  # ...the rows of a day's table
 
 
 class Logger(NamedTuple):
@@ -228,7 +229,9 @@ class Wiring:
             end = min(last + 1, first + most, next_month, *self._changes[change : change + 1])
             rows = slice(*np.searchsorted(rollups.day, np.array([first, end], dtype=np.int32)).tolist())
             tables = np.full((len(_COLUMNS), end - first, self.absent + 1), np.nan)
-            tables[:, rollups.day[rows] - first, rollups.column[rows]] = rollups.values[:, rows]
+            cells, place = (rollups.day[rows] - first) * tables.shape[2] + rollups.column[rows], rollups.place[rows]
+            for table, values in zip(tables, rollups.values, strict=True):
+                table.put(cells, values.take(place))
             scale, offset = self.on(first).to_si
             tables[:SWING] = tables[:SWING] * scale + offset
             tables[CONFLICT_MIN:] = tables[CONFLICT_MIN:] * scale + offset
@@ -269,10 +272,7 @@ class Wiring:
         column, day = self._columns_of(rollups), rollups["day"].cast(pl.Int32).to_numpy()
         rollups, rows = self._settled(rollups, column), np.flatnonzero(column != self.absent)
         rows = rows[np.argsort(day[rows], kind="stable")]
-        values = np.empty((len(_COLUMNS), len(rows)))
-        for row, name in zip(values, _COLUMNS, strict=True):
-            row[:] = rollups[name].to_numpy()[rows]
-        return Rollups(day[rows], column[rows], values)
+        return Rollups(day[rows], column[rows], rows, [rollups[name].to_numpy() for name in _COLUMNS])
 
     def by_role(self, rollups: pl.DataFrame) -> pl.DataFrame:
         """A row for each panel and day with a reading: the calibrated means of its roles, in the default units."""

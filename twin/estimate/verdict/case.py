@@ -6,8 +6,9 @@ from functools import cached_property
 from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis.hypotheses import Source
 from viptwin.estimate.diagnosis.posterior import Diagnosis, Onset
+from viptwin.estimate.diagnosis.spots import INSTRUMENTS
 from viptwin.estimate.health.alert_state import Note
-from viptwin.estimate.verdict.decide import CLEAR, Verdict, accusers, is_suspect
+from viptwin.estimate.verdict.decide import CLEAR, SETTLED, Verdict, accusers, is_suspect
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,18 @@ class Case:
             for source in found
             if self.verdict.has_failed or not self.is_followed or source in self.verdict.blamed
         ]
+
+    @cached_property
+    def doubts(self) -> list[tuple[int, int]]:
+        """The instruments that the fleet fit leaves out, each with the day from which on."""
+        doubts = []
+        for finding in self.diagnosis.findings:
+            lasting = [one for one in finding.changes if one.end is None]
+            lasting = [one for one in lasting if one.matters > 1 - SETTLED or not one.is_from_the_start]
+            if sum(change.chance for change in lasting) > (CLEAR if finding.source in self.ignored else SETTLED):
+                first = min(lasting, key=lambda change: (change.chance < 1 - SETTLED, change.onset.earliest))
+                doubts.append((INSTRUMENTS[finding.source], first.first_day))
+        return doubts
 
     @cached_property
     def misread(self) -> float:
