@@ -82,7 +82,8 @@ def decide(diagnosis: Diagnosis, before: Verdict, earlier: Diagnosis | None = No
         if chances["replaced"] > CLEAR or any(one.source != "meter" for one in dissenters(diagnosis)):
             return Verdict(kind, "undecided")
         return Verdict(kind, "confirmed" if diagnosis.damaged_without >= CLEAR else "likely", blamed(1 - RULED_OUT))
-    if is_suspect(diagnosis) and chances["poor"] < 1 - RULED_OUT:
+    is_blamed = accusing[0].source in before.blamed and accusing[0].at_fault >= NAMED
+    if is_suspect(diagnosis) and chances["poor"] < 1 - RULED_OUT and not is_blamed:
         others = set(blamed(1 - RULED_OUT)) - {finding.source for finding in accusing}
         return Verdict("undecided" if is_seen else None, blamed=tuple(sorted(others)))
     return Verdict(blamed=blamed(CLEAR, at_once=before.panel is not None))
