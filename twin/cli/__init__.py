@@ -54,6 +54,8 @@ def main() -> None:
     """Exit 2 on bad input and 1 on a server or disk that cannot be used, each with one message."""
     # Our matrices are small. Threads only cost time on them, and a great deal on a busy machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # polars would hold what it has freed for over a second, in which a backup frees more than 100 MB.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:50,muzzy_decay_ms:0")
     # A large report is many small objects with no cycles, which the collector would scan again and again.
     gc.set_threshold(20_000)
     try:

@@ -21,7 +21,7 @@ from viptwin.site.sensors import Sensor
 from viptwin.site.units import QUANTITIES, unit_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class SensorChannel:
     sensor: str
     role: Role

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from pydantic import Field
 
+from viptwin.common.numerous import Numerous
 from viptwin.report import Part
 
 Verdict = Literal["check", "waiting", "ok"]
@@ -79,7 +80,7 @@ def titles(findings: Iterable[Finding]) -> str:
     return " ".join(dict.fromkeys(TITLES[finding.mistake] for finding in findings))
 
 
-class LiveValue(Part):
+class LiveValue(Part, Numerous):
     """A sensor's latest reading, calibrated as the site file says."""
 
     sensor: str
@@ -89,7 +90,7 @@ class LiveValue(Part):
     unit: str
 
 
-class PanelCheck(Part):
+class PanelCheck(Part, Numerous):
     id: str
     place: str | None
     verdict: Verdict

@@ -27,6 +27,7 @@ from viptwin.site.model import Site
 from viptwin.site.panel_names import with_panel_ids
 from viptwin.site.walls import Wall
 
+_PANELS_AT_ONCE = 1000
 # Settings that change no estimate, so that editing them does not replay decades.
 _PANEL_LABELS = {"place", "facade", "x_mm", "y_mm"}
 _SENSOR_SETTINGS = {
@@ -105,7 +106,8 @@ class Twin:
         for done, stepped in enumerate(steps, 1):
             if len(panels := history.due_today(self.fleet, stepped)):
                 if record:
-                    blocks.append(history.rows_of(state, self._tracker, stepped, panels))
+                    parts = np.array_split(panels, len(panels) // _PANELS_AT_ONCE + 1)
+                    blocks += [history.rows_of(state, self._tracker, stepped, part) for part in parts]
                 state.memory.meters.measured[:, panels] = 0.0
             if progress and (done % 30 == 0 or stepped.day == last):
                 progress("Estimating", done, len(span))

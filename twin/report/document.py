@@ -5,7 +5,8 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from viptwin.report.fields import CONDUCTIVITY, AirRate, Band, DateBand, InUnit, Life, Names, Numerous, Part, WaterRate
+from viptwin.common.numerous import Numerous
+from viptwin.report.fields import CONDUCTIVITY, AirRate, Band, DateBand, InUnit, Life, Names, Part, WaterRate
 
 REPORT_FORMAT = 1
 
@@ -21,7 +22,7 @@ SensorFault = Literal[
 Confidence = Literal["confirmed", "likely", "undecided"]
 
 
-class PanelReport(Numerous):
+class PanelReport(Part, Numerous):
     id: Annotated[str, Names("panel")]
     type: Annotated[str, Names("type")]
     batch: Annotated[str | None, Names("batch")] = Field(description="Production batch")
@@ -68,7 +69,7 @@ class Alert(Part):
     resolution: str | None = Field(default=None, description="What ended it")
 
 
-class SensorReport(Numerous):
+class SensorReport(Part, Numerous):
     id: str
     role: str
     state: Literal["ok", "never_heard", "retired"] | SensorFault

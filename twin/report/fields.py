@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, FiniteFloat
+
+from viptwin.common.numerous import Numerous
 
 NameKind = Literal["site", "panel", "sensor", "zone", "batch", "type", "assembly", "logger", "building"]
 CONDUCTIVITY = "W/(m·K)"
@@ -15,20 +16,7 @@ class Part(BaseModel):
     model_config = ConfigDict(frozen=True, populate_by_name=True, serialize_by_alias=True, defer_build=True)
 
 
-class Numerous(Part):
-    """A part that a report has for each panel or sensor."""
-
-    def model_post_init(self, context: object, /) -> None:
-        # pydantic gives each instance a set of the fields that it was given, which takes more room than their values.
-        object.__setattr__(self, "__pydantic_fields_set__", _fields_of(type(self)))
-
-
-@cache
-def _fields_of(kind: type[Part]) -> set[str]:
-    return set(kind.model_fields)
-
-
-class Band(Numerous):
+class Band(Part, Numerous):
     """A median and its 90 % interval."""
 
     p05: FiniteFloat
@@ -36,7 +24,7 @@ class Band(Numerous):
     p95: FiniteFloat
 
 
-class LifeBand(Numerous):
+class LifeBand(Part, Numerous):
     """Years from manufacture. Null means beyond 200."""
 
     p05: FiniteFloat | None
@@ -44,7 +32,7 @@ class LifeBand(Numerous):
     p95: FiniteFloat | None
 
 
-class DateBand(Numerous):
+class DateBand(Part, Numerous):
     p05: date | None
     p50: date | None
     p95: date | None

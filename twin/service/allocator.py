@@ -4,7 +4,7 @@ import ctypes
 import platform
 
 _GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
-_M_ARENA_MAX, _PR_SET_THP_DISABLE = -8, 41  # of malloc.h and prctl.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX, _PR_SET_THP_DISABLE = -1, -3, -8, 41  # of malloc.h and prctl.h
 
 
 def keep_heap_small() -> None:
@@ -12,6 +12,9 @@ def keep_heap_small() -> None:
     if _GLIBC:
         # Each thread would get a heap of its own, whose free end is never trimmed and only ever grows.
         _GLIBC.mallopt(_M_ARENA_MAX, 1)
+        # Large arrays get pages of their own. In the heap they would leave holes, which the next ones fit only in part.
+        _GLIBC.mallopt(_M_MMAP_THRESHOLD, 2 << 20)
+        _GLIBC.mallopt(_M_TRIM_THRESHOLD, 16 << 20)
         # NumPy asks for huge pages, with which the kernel fills the holes that trimming has made.
         _GLIBC.prctl(_PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 

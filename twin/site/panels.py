@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from viptwin.common.numerous import Numerous
 from viptwin.common.spelling import suggest
 from viptwin.site.joints import Joint
 from viptwin.site.learned import Learned
@@ -101,7 +102,7 @@ class ReferenceWall(Section):
     t_outdoors: Id | None = None  # for a panel on its inside
 
 
-class PanelSensors(Section):
+class PanelSensors(Section, Numerous):
     heat_flux: Id | None = None
     t_inner: Id | None = None
     t_outer: Id | None = None
@@ -111,7 +112,7 @@ class PanelSensors(Section):
     va_q_check: Id | None = None
 
 
-class Panel(Section):
+class Panel(Section, Numerous):
     id: Id
     type: Id
     width_mm: SideMm

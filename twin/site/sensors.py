@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from viptwin.common.numerous import Numerous
 from viptwin.common.text import encoding_name
 from viptwin.common.zones import zone_name
 from viptwin.ingest.files.options import ColumnRoles, FileFormat, check_date_format
@@ -30,7 +31,7 @@ def without_conversion(scale: float, offset: float, unit: str | None) -> tuple[f
     return scale, offset
 
 
-class Sensor(Section):
+class Sensor(Section, Numerous):
     """A raw reading × scale + offset is a value in `unit`, as are the other keys that take one."""
 
     unit: str | None = None
