@@ -18,11 +18,6 @@ from viptwin.report import STATUSES
 ONSET, PUNCTURE = 60, 1e6
 
 
-def evidence_of(wall, name):
-    state = wall.run[0]
-    return wall.twin._stepper.reviewer.gatherer.gather(state, wall.twin.wiring.panel_number[name], state.day_number)
-
-
 def reading(milliwatts, age_days):
     wall = Wall(14)
     wall.add("panel", age_days=age_days)
@@ -169,7 +164,7 @@ def test_a_new_plate_settles_the_doubt_either_way(wall):
 def test_removing_an_instrument_never_makes_a_verdict_confirmed(wall):
     seen = set()
     for panel in wall.report.panels[3:10]:
-        _, _, series, damage = evidence_of(wall, panel.id)
+        _, _, series, damage = wall.evidence(panel.id)
         subsets = [some for count in (1, 2, 3) for some in combinations(range(len(series)), count)]
         confidence = {s: decide(diagnose([series[k] for k in s], damage, 0), Verdict()).confidence for s in subsets}
         for some, more in combinations(subsets, 2):
@@ -182,7 +177,7 @@ def test_removing_an_instrument_never_makes_a_verdict_confirmed(wall):
 
 def test_the_closed_form_is_the_normal_density_with_all_sizes_integrated_out(wall, monkeypatch):
     monkeypatch.setattr("viptwin.estimate.diagnosis.likelihood._OWN_SIZES", np.inf)
-    _, _, (series, *_), damage = evidence_of(wall, "detached-then-vented")
+    _, _, (series, *_), damage = wall.evidence("detached-then-vented")
     unwitnessed = series.faults._replace(credit=0 * series.faults.credit)
     series = series._replace(faults=unwitnessed, credit=None)
     values, (expected, doubt) = Values(series, damage), series.signal(damage.air(series.day))

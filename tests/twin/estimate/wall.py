@@ -164,6 +164,10 @@ class Wall:
     def report(self):
         return self.assessment.report
 
+    def evidence(self, name):
+        state = self.run[0]
+        return self.twin._stepper.reviewer.gatherer.gather(state, self.twin.wiring.panel_number[name], state.day_number)
+
     def panel(self, name):
         return next(panel for panel in self.report.panels if panel.id == name)
 

@@ -73,17 +73,15 @@ def size_deviation(air: Array) -> Array:
     return SIZE_DEVIATION + (SATURATED_GAS_DEVIATION - SIZE_DEVIATION) * (air / ATMOSPHERE)
 
 
-def damage_of(
-    fleet: Fleet, panel: int, edges: Array, first_read: float, found: Array, recovered: float | None
-) -> Damage:
+def damage_of(fleet: Fleet, panel: int, edges: Array, first_read: float, recovered: float | None) -> Damage:
     """`edges` part the panel's life into the spans in which an onset may lie. The last is tomorrow.
 
-    `first_read` is the day of its first reading in the wall. `found` has days about the onset of a known failure, and
-    `recovered` is that from which a failed panel has read as sound.
+    `first_read` is the day of its first reading in the wall, and `recovered` that from which a failed panel has read
+    as sound.
     """
     made, built_in, margin = fleet.manufactured[panel], fleet.installed[panel], fleet.margin[panel]
     # A slow rise needs its onset to within a share of its age, wherever the readings lie.
-    finer = np.unique(np.clip(np.append(edges[-1] - _AGES, found), made, edges[-1]))
+    finer = np.unique(np.clip(edges[-1] - _AGES, made, edges[-1]))
     faster = h.GETTER_SPENT_A_YEAR if fleet.capacities[0, panel] else h.FASTER_A_YEAR
     from_new, on_site = fleet.inflow_threshold[panel] * DAY, fleet.leak_threshold[panel] * DAY
     blocks = [np.array([[SOUND], [1.0], [made], [made], [0.0], [0.0]])]
@@ -105,8 +103,7 @@ def damage_of(
 
     spans, fine_spans, when_built_in = (edges[:-1], edges[1:]), (finer[:-1], finer[1:]), (built_in, built_in)
     at_first = h.FAILURES[0] / 2 * (built_in < edges[-1]) + 1e-30
-    for share, rate in zip(_FASTER**-2 / (_FASTER**-2).sum(), from_new * _FASTER, strict=True):  # the faster, the rarer
-        add(FASTER, h.FASTER_FROM_NEW * share, (made, made), rate)
+    add(FASTER, h.FASTER_FROM_NEW, (made, made), from_new * _FASTER)
     add(FASTER, faster * np.diff(finer) * _PER_DAY, fine_spans, on_site * _FASTER)
     add(POOR, h.POOR_FROM_NEW, (made, made), 0.0, margin * _DELIVERED)
     add(POOR, h.RESEALED_A_YEAR * np.diff(edges) * _PER_DAY, spans, 0.0, margin * _RESEALED)

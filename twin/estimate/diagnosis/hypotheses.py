@@ -15,7 +15,7 @@ Unit = Literal["factor", "offset"]
 # The panel. Its failures come at the rates of `priors`, and half of them are punctures.
 FAILURES = priors.INSTALLATION_FAILURE_SHARE, priors.LATER_FAILURES_A_YEAR
 PUNCTURE_SHARE = 0.5
-FASTER_FROM_NEW, FASTER_A_YEAR, GETTER_SPENT_A_YEAR = 0.05, 0.001, 0.15
+FASTER_FROM_NEW, FASTER_A_YEAR, GETTER_SPENT_A_YEAR = 0.02, 0.001, 0.15
 POOR_FROM_NEW, RESEALED_A_YEAR = 0.01, 2e-4  # air got in, and no more follows
 REPLACED_UNRECORDED_A_YEAR = 0.05  # of failed panels
 
@@ -48,20 +48,14 @@ METER_FAULTS = (
     Fault("logger_zero", 0.0, 0.02, 0.0, 0.4, unit="offset", part="logger"),
     Fault("logger_scale", 0.0, 0.01, 0.0, 0.1, part="logger"),
 )
-TAG_FAULTS = (
-    Fault("step", 1e-3, 1.5e-4, 0.0, 0.7),
-    Fault("step", 1e-3, 1.5e-4, 0.0, 3.0),
-    Fault("drift", 0.0, 1e-4, 0.0, 1.0, (1440,)),
-)
-HAND_FAULTS = (Fault("step", 1e-4, 1e-4, 0.0, 3.0),)
+GAUGE_FAULT = Fault("step", 2e-3, 3e-4, 0.0, 2.0)
 # Once a panel has been found failed, its defect may grow or clog. This shows in each instrument like a fault.
 WORSENING = (
     Fault("worsens", 0.0, 0.02, 0.9, 0.35, part="panel"),
     Fault("worsens", 0.0, 0.3, 0.15, 0.15, (90, 360), part="panel"),
 )
-# One wild reading: a slip of the reader, or an entry for the wrong panel
+# One wild reading, as large as such a step: a slip of the reader, or an entry for the wrong panel
 OUTLIER_SHARE: dict[bool, float] = {True: 3e-5, False: 1e-3}  # by whether it is a tag's
-OUTLIER_DEVIATIONS = 0.7, 3.0
 MENDED_SHARE = 0.1  # of faults, each time that their age grows e-fold
 
 # A meter that errs by less is allowed for, and calls for nobody.
@@ -85,7 +79,6 @@ DESCRIPTIONS = {
     "logger_zero": "Its logger's zero has shifted.",
     "logger_scale": "Its logger's scale has shifted.",
     "step": "Its readings have stepped.",
-    "drift": "Its readings drift.",
     "worsens": "It reads rightly, and the failure has changed its pace.",
     "outlier": "One reading is wrong.",
 }

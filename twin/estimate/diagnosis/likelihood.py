@@ -119,7 +119,6 @@ class Values:
         is_needed[1:] &= faults.is_worsening[firsts[1:]] > 0
         for first, k in dict(zip(firsts[is_needed].tolist(), np.flatnonzero(is_needed).tolist(), strict=True)).items():
             second, log_weight, size = self._beside(first, whitened, tried.take(np.array([k])))
-            log_weight += log_sum(searched[k]) - searched[k, first]  # the first stands for all that are like it
             blocks.append((second, log_weight, size, np.full(len(second), np.searchsorted(kept, first))))
         rows, log_weight, size, beside = (np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True))
         return Pairs(faults.take(rows), log_weight, size, beside)
@@ -132,13 +131,10 @@ class Values:
         def across(rows: Array) -> Array:
             return rows - np.outer(rows @ loading, loading * (shrink**2 / (1 + shrink)))
 
-        spent, signature = max(faults.credit[first], 0), across(self._signature)
+        signature = across(self._signature)
         whitened, tried = (
-            _Whitened(across(one.left - expected), across(one.doubt), one.has_failed, np.maximum(one.credit - spent, 0))
-            for one in (whitened, tried)
+            one._replace(left=across(one.left - expected), doubt=across(one.doubt)) for one in (whitened, tried)
         )
-        twice = np.clip(faults.credit, 0, spent)
-        faults = faults._replace(log_prior=faults.log_prior - twice, credit=faults.credit - twice)
         second = largest(tried.with_each(faults, signature)[0][0], _SEARCHED // 2)
         log_weight, size = whitened.with_each(faults.take(second), signature[second])
         if faults.is_worsening[first]:

@@ -163,10 +163,8 @@ def _shared_covariance(meter: Meter, nominal: Nominal, spans: _Spans, conductanc
     # The chord is that of a steady course. One that followed each ratio would let slow ageing explain the noise.
     pace = np.repeat((spans.ratio - 1) / age, spans.sums.days.astype(int))
     to_log = _chord(1 + age * np.sort(pace)[len(pace) // 2])
-    drift = priors.CORE_DRIFT_DEVIATION * age * (DAY / YEAR) * to_log
     wetter = nominal.wetter_by(day, REFERENCE_TEMPERATURE + spans.warmth) * to_log / (1 + meter.cover * conductance)
     loadings = [
-        drift,
         wetter,
         np.full(len(day), nominal.deviations[2]),
         meter.deviations.gain_per_kelvin * spans.warmth,
@@ -188,7 +186,7 @@ def _own_covariance(meter: Meter, spans: _Spans, conductance: float) -> Array:
             of.offset * per_offset,
         ]
     )
-    walks = (2 * priors.PLATE_DRIFT_DEVIATION) ** 2 + priors.OFFSET_WALK**2 * np.outer(per_offset, per_offset)
+    walks = (2 * priors.PLATE_DRIFT_DEVIATION) ** 2
     wander = meter.wander_variance * _fading(spans, priors.WANDER_DAYS)
     return rows.T @ rows + walks * np.minimum.outer(years, years) + wander + np.diag(spans.noise)
 

@@ -22,7 +22,6 @@ from viptwin.estimate.diagnosis.series import (
 from viptwin.estimate.filter.tracker import State
 from viptwin.estimate.fit import monthly
 from viptwin.estimate.fit.monthly import Spot
-from viptwin.estimate.inputs import priors
 from viptwin.models import instruments
 from viptwin.models.ageing import Contents
 from viptwin.models.constants import DAY, MBAR, REFERENCE_TEMPERATURE, YEAR, Array
@@ -110,8 +109,7 @@ def _series(source: h.Source, read: Spot, nominal: Nominal, of: State, knee: flo
         covariance = with_shape_error(covariance, noise * np.square(slope), day, residual, jumps, read.readings > 1)
         back = recovery(residual, jumps)
 
-    table: tuple[h.Fault, ...] = h.TAG_FAULTS if source == "tag" else h.HAND_FAULTS
-    table += h.WORSENING if failed_day < day[-1] and not is_bound else ()
+    table = h.GAUGE_FAULT, *(h.WORSENING if failed_day < day[-1] and not is_bound else ())
     renewals = np.unique(read.tag_since)[1:].tolist() if source == "tag" else []
     lasting = faults_of(table, day, {}, [renewals] * len(table), failed_day)
     faults = joined([with_mended(lasting, day, back, read.day), _outliers(len(table), read.day, source == "tag")])
@@ -130,23 +128,12 @@ def _tag_covariance(read: Spot, of: State, expected: Array) -> Array:
             np.where(np.isnan(read.gain_deviation), of.tag_gain, read.gain_deviation) * expected,
         ]
     )
-    walk = (priors.TAG_WALK * of.tag_offset) ** 2 * np.minimum.outer(years, years)
-    return (rows.T @ rows + walk) * np.equal.outer(read.tag_since, read.tag_since)
+    return rows.T @ rows * np.equal.outer(read.tag_since, read.tag_since)
 
 
 def _outliers(row: int, days: Array, is_tag: bool) -> Faults:
     """One lasts until the instrument is read again."""
-    count, sizes = len(days), len(h.OUTLIER_DEVIATIONS)
-    ones, first = np.ones(count * sizes), np.tile(np.arange(count), sizes)
-    return Faults(
-        np.full(count * sizes, row),
-        np.log(h.OUTLIER_SHARE[is_tag] / sizes) * ones,
-        first,
-        np.append(days[1:], FOREVER)[first],
-        0 * ones,
-        np.repeat(h.OUTLIER_DEVIATIONS, count),
-        h.TOLERATED_STEP * ones,
-        0 * ones,
-        0 * ones,
-        np.eye(count)[first],
-    )
+    count, log_prior = len(days), np.log(h.OUTLIER_SHARE[is_tag])
+    alike = (np.full(count, value) for value in (0.0, h.GAUGE_FAULT.deviation, h.TOLERATED_STEP, 0.0, 0.0))
+    ends = np.append(days[1:], FOREVER)
+    return Faults(np.full(count, row), np.full(count, log_prior), np.arange(count), ends, *alike, np.eye(count))
