@@ -20,7 +20,7 @@ OWN_EVIDENCE: tuple[Basis, ...] = get_args(Basis)[:5]
 @dataclass
 class MeterMemory:
     first_day: Array  # of this meter
-    ratio: Array  # of its flux to the nominal panel's: now, its variance, at the week's start, at the last diagnosis
+    ratio: Array  # of its flux to the nominal panel's: now, its variance, and at the last diagnosis
     odd_day: Array  # one that was far from that ratio, and waits for the next...
     odd_side: Array  # ...to lie on the same side
     jump_day: Array  # the last odd day that was borne out
@@ -31,7 +31,7 @@ class MeterMemory:
     def new(cls, count: int) -> "MeterMemory":
         first, odd, jump = np.full((3, count), NEVER)
         return cls(
-            first, np.ones((4, count)), odd, np.zeros(count), jump, np.zeros((2, count), bool), np.zeros((2, count))
+            first, np.ones((3, count)), odd, np.zeros(count), jump, np.zeros((2, count), bool), np.zeros((2, count))
         )
 
 

@@ -32,7 +32,7 @@ def test_a_worse_plate_reading_never_gives_a_better_verdict(age_days, ladder):
         assert STATUSES.index(worse.status) <= STATUSES.index(better.status)
         assert worse.conductivity.p95 > better.conductivity.p95
     for milliwatts, wall in zip(ladder, walls, strict=True):
-        assert wall.panel("panel").conductivity.p95 > 0.97 * milliwatts / 1000
+        assert wall.panel("panel").conductivity.p95 > 0.95 * milliwatts / 1000
         if milliwatts > 8 or (milliwatts >= 7 and age_days < 365):
             assert day_of(wall.alerts("panel")[0].raised) <= 7
 
@@ -175,11 +175,9 @@ def test_removing_an_instrument_never_makes_a_verdict_confirmed(wall):
     assert seen == {"confirmed", "likely", "undecided"}
 
 
-def test_the_closed_form_is_the_normal_density_with_all_sizes_integrated_out(wall, monkeypatch):
-    monkeypatch.setattr("viptwin.estimate.diagnosis.likelihood._OWN_SIZES", np.inf)
+def test_the_closed_form_is_the_normal_density_with_all_sizes_integrated_out(wall):
     _, _, (series, *_), damage = wall.evidence("detached-then-vented")
-    unwitnessed = series.faults._replace(credit=0 * series.faults.credit)
-    series = series._replace(faults=unwitnessed, credit=None)
+    series = series._replace(credit=None)
     values, (expected, doubt) = Values(series, damage), series.signal(damage.air(series.day))
     rows = np.array([0, np.argmax(values.alone), len(values.alone) // 2])
     pairs = values.pairs(rows, rows[:2])

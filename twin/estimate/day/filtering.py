@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from viptwin.estimate.diagnosis.meter import OWN_SHARE
 from viptwin.estimate.diagnosis.nominal import contents_after, nominal_rates
 from viptwin.estimate.diagnosis.posterior import Diagnosis
 from viptwin.estimate.filter.kalman import Belief
@@ -141,18 +140,7 @@ def _take_flux(state: TwinState, tracker: Tracker, day: int) -> Array:
             loose[panel] = ROW.air_conduction if is_open else ROW.pressure
     expected = tracker.heat_flux(belief.mean, fleet.age_at(day + 1), means.warmth())
     innovation, noise = is_read * (means.flux - expected.value), means.noise / np.maximum(days, 1) + ~is_read
-    # The mean of these days is that of some days ago.
-    behind = np.maximum(days - 1, 0) * (DAY / 2) * belief.mean[ROW.leak] * (1 - belief.mean[ROW.pressure] / ATMOSPHERE)
-    innovation += is_read * expected.jacobian[ROW.pressure] * np.minimum(behind, belief.mean[ROW.pressure] / 2)
-
     score = innovation / np.sqrt(belief.project(expected.jacobian).variance + noise)
-    if (is_exposed := is_read & (fleet.lasting_deviation > 0)).any():
-        # Sun and an air thermometer's error are most of their surprises, and a facade shares those.
-        total, count = (
-            np.bincount(fleet.zone, values)[fleet.zone] - values for values in (score * is_exposed, is_exposed * 1.0)
-        )
-        own = is_exposed * (count > 1) * (score - total / np.maximum(count, 1)) / OWN_SHARE
-        score = np.where(np.abs(own) > np.abs(score), own, score)
     sums, is_alarm = _drifts(memory.panels.drift[:, 0], score, _FLUX_ALARM)
     np.copyto(memory.panels.drift[:, 0], sums, where=is_read)
     weight = is_read * np.square(expected.conducted) / noise

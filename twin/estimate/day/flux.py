@@ -66,15 +66,11 @@ def take_flux(
     memory.pending.flux *= ~has_jumped
     memory.pending.flux += sums
     size = np.maximum(np.square(nominal), np.square(around.flux))
-    # Neither a steep rise waits for the filter, nor a ratio far from what the last diagnosis saw.
-    ratio, variance, before, diagnosed = memory.meters.ratio
+    # A ratio far from what the last diagnosis saw calls for another, unless a known failure has raised it.
+    ratio, variance, diagnosed = memory.meters.ratio
     is_far = np.abs(ratio - diagnosed) > 2 * (_FIRST_DEVIATION * np.maximum(diagnosed, 0.5) + np.sqrt(variance))
-    is_far &= is_used & ~memory.panels.may_have_failed
-    is_steep = (ratio > before) & (
-        np.square(ratio - before) > _FAR**2 * (variance + 2 * memory.noise.wander_variance * ratio**2)
-    )
-    np.copyto(before, ratio, where=is_steep | has_jumped | ((day + 1) % WEEK == 0))
-    return FluxDay(is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | is_far | is_steep)
+    is_far &= is_used & ((ratio < diagnosed) | ~memory.panels.may_have_failed)
+    return FluxDay(is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | is_far)
 
 
 def _watch(
@@ -115,7 +111,7 @@ def _start_meter(state: TwinState, tracker: Tracker, wiring: w.Wiring, column: i
     meters.first_day[panel], meters.odd_day[panel], meters.ratio[:, panel] = (
         day,
         NEVER,
-        (1.0, _FIRST_DEVIATION**2, np.nan, 1.0),
+        (1.0, _FIRST_DEVIATION**2, 1.0),
     )
     state.memory.pending.flux[:, panel] = 0.0
     new = tracker.of(panel).new_belief()

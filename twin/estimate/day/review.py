@@ -22,7 +22,7 @@ from viptwin.estimate.verdict.notes import notes_of
 from viptwin.models.constants import Array
 
 _WATCHED = 1 - RAISE  # the chance of anything wrong, from which a case is kept
-_LONGEST_DOUBT = 4 * WEEK
+_LONGEST_DOUBT, _LONGEST_TRUST = 4 * WEEK, 180  # days between diagnoses: in doubt, and of a leak that may yet stop
 
 
 class Reviewer:
@@ -90,8 +90,6 @@ class Reviewer:
             state.belief.put(
                 [panel], filtering.restarted(self._tracker.of(panel), exposure[:, panel], age, damage, ago)
             )
-        elif diagnosis.chances["ages_faster"] > CLEAR and case.news_day == diagnosis.day:
-            state.belief.loosen(ROW.air_rate, panel, fleet.leak_threshold[panel] / fleet.rates[0, panel] / 4)
         if is_new_account or newly:
             memory.meters.measured[:, panel] = 0.0
         return is_restarted or case.verdict != was or (case.is_followed and is_news)
@@ -100,10 +98,10 @@ class Reviewer:
 def _days_to_wait(case: Case, is_pending: bool, since_jump: int) -> int:
     """Few while a verdict is near, and ever more."""
     days, wrong = min(case.diagnosis.day - case.news_day, max(since_jump - 2, 0)), case.diagnosis.wrong
-    if "meter" in set(case.ignored) - set(case.verdict.blamed) and case.verdict.has_failed:
-        wait = WEEK if since_jump > WEEK else 1
-    elif case.verdict != Verdict() or (case.is_followed and wrong > RAISE and days > WEEK):
-        wait = min(6 * days + 2, _LONGEST_DOUBT if case.verdict.panel == "undecided" else FOREVER)
+    if case.verdict != Verdict() or (case.is_followed and wrong > RAISE and days > WEEK):
+        is_open = case.verdict.panel == "undecided" or set(case.ignored) > set(case.verdict.blamed)
+        may_stop = case.verdict.panel == "leak" and case.verdict.confidence != "confirmed"
+        wait = min(6 * days + 2, _LONGEST_DOUBT if is_open else _LONGEST_TRUST if may_stop else FOREVER)
     else:
         wait = days // 32 + 1 if wrong > SETTLED else days // 8 + 3 if wrong > CLEAR / 2 else days // 2 + 5
     return min(wait, max(days // 2, 3)) if is_pending else wait

@@ -39,7 +39,6 @@ from viptwin.site.events import Inspection
 from viptwin.site.model import Site
 
 _BAD_GUESS = 0.9  # the logarithm of a ratio of exposures: more than the seasons make
-_DISPUTE_RESTS = 90  # days in which a drift calls for no further diagnosis of a panel that has a fault
 _BASES = {monthly.TAG: OWN_EVIDENCE.index("rfid_pressure"), monthly.VA_Q_CHECK: OWN_EVIDENCE.index("va_q_check")}
 
 
@@ -117,9 +116,8 @@ class Stepper:
         if has_stepped := bool((day + 1) % WEEK == 0 or stepped.eventful or is_by_hand or (blocks and not has_flux)):
             if (day + 1) % WEEK == 0 and len(sound := np.flatnonzero(is_read & ~memory.is_disputed)):
                 state.memory.noise.learn(state.memory.flux_log, sound, state.belief.mean[ROW.offset])
-            for panel in filtering.step(state, tracker, day).tolist():
-                due_day = state.cases[panel].diagnosis.day + _DISPUTE_RESTS if memory.is_disputed[panel] else day + 1
-                memory.review_day[panel] = min(memory.review_day[panel], due_day)
+            drifting = filtering.step(state, tracker, day)
+            memory.review_day[drifting[~memory.is_disputed[drifting]]] = day + 1
             if has_readings:
                 news = [*stepped.eventful, *(panel for rows in blocks for panel in rows[0].astype(int).tolist())]
                 limits.check(alerter, tracker, news, self._usual_of(state), self._soon)

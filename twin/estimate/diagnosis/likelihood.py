@@ -12,7 +12,6 @@ from viptwin.estimate.diagnosis.damage import LEAK, Damage
 from viptwin.estimate.diagnosis.series import Faults, Series
 from viptwin.models.constants import Array
 
-_OWN_SIZES = 2.0  # deviations
 _NEEDED = 5.0  # the logarithm of the odds, from which a fault is as good as certain
 _SEARCHED = 24  # of the faults, the likeliest are paired with each damage
 
@@ -41,11 +40,6 @@ def whitening(covariance: Array) -> Array:
 def log_sum(log_weight: Array) -> float:
     top = log_weight.max()
     return float(top + np.log(np.exp(log_weight - top).sum()))
-
-
-def _past_its_size(deviations: Array) -> Array:
-    """Each damage stands only for sizes near its own. A normal tail would let a venting pass for any small step."""
-    return np.square(np.maximum(np.abs(deviations) - _OWN_SIZES, 0) * 4)
 
 
 def largest(values: Array, count: int) -> Array:
@@ -83,15 +77,10 @@ class _Whitened(NamedTuple):
         """By (damage, fault): the log-likelihood with the fault's prior, and the fault's size."""
         alone, size, precision = (row[:, None] for row in self.fitted())
         shared = self.doubt @ signature.T
-        information = np.einsum("ij,ij->i", signature, signature) - np.square(shared) / precision
-        found = sized(
-            self.left @ signature.T - size * shared, np.maximum(information, 0), faults.mean, faults.deviation
-        )
-        log_weight = alone + faults.log_prior + found.log_ratio - _past_its_size(size - shared * found.mean / precision)
-        log_weight -= np.clip(faults.credit, 0, self.credit[:, None])  # a change in a witness vouches for one cause
-        if faults.is_worsening.any():
-            log_weight[np.ix_(~self.has_failed, faults.is_worsening > 0)] = -np.inf
-        return log_weight, found.mean
+        information = np.maximum(np.einsum("ij,ij->i", signature, signature) - np.square(shared) / precision, 0)
+        found = sized(self.left @ signature.T - size * shared, information, faults.mean, faults.deviation)
+        is_possible = self.has_failed[:, None] | (faults.is_worsening == 0)
+        return np.where(is_possible, alone + faults.log_prior + found.log_ratio, -np.inf), found.mean
 
 
 class Values:
@@ -105,7 +94,7 @@ class Values:
         log_likelihood, size, _ = whitened.fitted()
         if series.credit:
             whitened = whitened._replace(credit=series.credit(signal[0] + size[:, None] * signal[1]))
-        self._whitened, self.alone = whitened, log_likelihood + whitened.credit - _past_its_size(size)
+        self._whitened, self.alone = whitened, log_likelihood + whitened.credit
 
     def pairs(self, damage: Array, likeliest: Array) -> Pairs:
         """For these damages. Faults are searched beside the `likeliest`, of which the first is no damage."""
@@ -113,17 +102,14 @@ class Values:
         searched, _ = tried.with_each(faults, self._signature)
         kept = np.unique(np.concatenate([largest(row, _SEARCHED) for row in searched]))
         blocks = [(kept, *whitened.with_each(faults.take(kept), self._signature[kept]), np.full(len(kept), -1))]
-        # Where a fault is needed, there may be a second.
-        firsts = searched.argmax(axis=1)
-        is_needed = searched.max(axis=1) > self.alone[likeliest] + _NEEDED
-        is_needed[1:] &= faults.is_worsening[firsts[1:]] > 0
-        for first, k in dict(zip(firsts[is_needed].tolist(), np.flatnonzero(is_needed).tolist(), strict=True)).items():
-            second, log_weight, size = self._beside(first, whitened, tried.take(np.array([k])))
+        # Where a sound panel needs a fault, there may be a second.
+        if searched[0, first := int(searched[0].argmax())] > self.alone[0] + _NEEDED:
+            second, log_weight, size = self._beside(first, whitened)
             blocks.append((second, log_weight, size, np.full(len(second), np.searchsorted(kept, first))))
         rows, log_weight, size, beside = (np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True))
         return Pairs(faults.take(rows), log_weight, size, beside)
 
-    def _beside(self, first: int, whitened: _Whitened, tried: _Whitened) -> tuple[Array, Array, Array]:
+    def _beside(self, first: int, whitened: _Whitened) -> tuple[Array, Array, Array]:
         """The likeliest second faults, with their weights and sizes, once the first is integrated out."""
         faults, loading = self._faults, self._signature[first] * self._faults.deviation[first]
         expected, shrink = self._signature[first] * faults.mean[first], 1 / np.sqrt(1 + loading @ loading)
@@ -132,14 +118,10 @@ class Values:
             return rows - np.outer(rows @ loading, loading * (shrink**2 / (1 + shrink)))
 
         signature = across(self._signature)
-        whitened, tried = (
-            one._replace(left=across(one.left - expected), doubt=across(one.doubt)) for one in (whitened, tried)
-        )
-        second = largest(tried.with_each(faults, signature)[0][0], _SEARCHED // 2)
+        whitened = whitened._replace(left=across(whitened.left - expected), doubt=across(whitened.doubt))
+        second = largest(whitened.take(np.array([0])).with_each(faults, signature)[0][0], _SEARCHED // 2)
         log_weight, size = whitened.with_each(faults.take(second), signature[second])
-        if faults.is_worsening[first]:
-            log_weight[~whitened.has_failed] = -np.inf
-        return second, log_weight + self._faults.log_prior[first] + np.log(shrink), size
+        return second, log_weight + faults.log_prior[first] + np.log(shrink), size
 
 
 class Bounds:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from viptwin.estimate.diagnosis import hypotheses as h
 from viptwin.estimate.diagnosis.damage import size_deviation
@@ -26,7 +25,7 @@ from viptwin.models.conductivity import AIR_TEMPERATURE_EXPONENT
 from viptwin.models.constants import DAY, REFERENCE_TEMPERATURE, YEAR, Array
 
 _NOISIEST = 0.3  # a span whose ratio is less sure than this says nothing
-_LASTING_DAYS, OWN_SHARE = 90.0, 0.3  # of the lasting error: the part that its mates do not show
+_LASTING_DAYS, _OWN_SHARE = 90.0, 0.3  # of the lasting error: the part that its mates do not show
 # The share by which the difference across a panel falls as it conducts more, and how far walls differ in that
 _FACES_FOLLOW, _FOLLOW_DEVIATION = 0.3, 0.2
 _NEIGHBOURS_STEP = 0.04  # of their mean difference, when one of them is left out
@@ -110,10 +109,6 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     shown = Shown(100 * (spans.sums.ratio / spans.sums.weight - 1), 100 * np.sqrt(covariance.diagonal()), "%")
     # Its course is judged without the likely offset, whose share swings with the weather.
     course = residual - meter.offset[0] * spans.per_offset
-    if len(day) > 4:
-        # A span or two that stray from those on both sides are noisier than they claim.
-        inner, middle = np.arange(2, len(day) - 2), np.sort(sliding_window_view(course, 5))[:, 2]
-        covariance[inner, inner] += np.maximum(np.square(course[inner] - middle) - 4 * spans.noise[inner], 0)
     jumps = jumps_in(course, covariance)
     covariance = with_shape_error(covariance, spans.noise, day, course, jumps, spans.sums.days > 0)
 
@@ -186,9 +181,8 @@ def _own_covariance(meter: Meter, spans: _Spans, conductance: float) -> Array:
             of.offset * per_offset,
         ]
     )
-    walks = (2 * priors.PLATE_DRIFT_DEVIATION) ** 2
     wander = meter.wander_variance * _fading(spans, priors.WANDER_DAYS)
-    return rows.T @ rows + walks * np.minimum.outer(years, years) + wander + np.diag(spans.noise)
+    return rows.T @ rows + wander + np.diag(spans.noise)
 
 
 def _with_lasting_error(meter: Meter, spans: _Spans, covariance: Array) -> tuple[Array, Array]:
@@ -201,7 +195,7 @@ def _with_lasting_error(meter: Meter, spans: _Spans, covariance: Array) -> tuple
         alike = _mates(meter.in_one_air, spans, _FEWEST_MATES).residual
         residual = residual - np.nan_to_num(np.clip(alike, -2 * np.abs(lasting), 2 * np.abs(lasting)))
         covariance = covariance + np.outer(lasting, lasting) / 2 + np.diag(spans.noise) / mates
-        lasting = lasting * np.where(np.isnan(alike), 1.0, OWN_SHARE)
+        lasting = lasting * np.where(np.isnan(alike), 1.0, _OWN_SHARE)
     return residual, covariance + np.outer(lasting, lasting) * (1 + _fading(spans, _LASTING_DAYS)) / 2
 
 

@@ -15,7 +15,6 @@ from viptwin.models.constants import Array
 _AT_FIRST = np.array([[3.0], [0.04**2]])
 _LEAST = np.array([[0.1], [0.004**2]])
 _FIRST_WEIGHT, _SITE_WEIGHT = (4.0, 1.0), (8.0, 9.0)  # in differences
-_STEEPEST_FALL = (0.35, 0.63)  # in a week: a few calm days do not prove a calm wall
 _KEPT = 1 - WEEK / 730
 _LARGEST = 10.0  # of a squared difference, over its expectation
 # The variance of the lasting error's difference: the first of two days, and the second of three weeks
@@ -62,6 +61,4 @@ class MeterNoise:
             totals, weights = self.totals[row], self.weights[row]
             of_site = (_FIRST_WEIGHT[row] * _AT_FIRST[row] + totals.sum()) / (_FIRST_WEIGHT[row] + weights.sum())
             learned = (_SITE_WEIGHT[row] * of_site + totals) / (_SITE_WEIGHT[row] + weights)
-            self.estimates[row] = np.maximum(
-                learned, np.maximum(_STEEPEST_FALL[row] * self.estimates[row], _LEAST[row])
-            )
+            self.estimates[row] = np.maximum(learned, _LEAST[row])

@@ -117,8 +117,7 @@ def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: O
     if failed:
         is_near = (damage.latest > failed.earliest) & (damage.earliest <= failed.latest) & (damage.condition >= LEAK)
         views.append(np.where(is_near, together, -np.inf))
-    worst = np.argmax(np.where(damage.condition >= POOR, together, -np.inf))
-    kept = np.unique(np.concatenate([[0, worst], *(largest(view, _SEARCHED) for view in views)]))
+    kept = np.unique(np.concatenate([[0], *(largest(view, _SEARCHED) for view in views)]))
     likeliest = np.unique([0, *(np.argmax(view) for view in views)])
     summed = [_summed(one.alone[kept], one.pairs(kept, likeliest), today) for one in weighed]
 

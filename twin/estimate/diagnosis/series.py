@@ -13,7 +13,6 @@ from viptwin.models.constants import DAY, YEAR, Array
 # No fault follows its signature exactly, so a change in the readings is explained only to within a share of it.
 _SHAPE_ERROR, _SHAPE_LASTS_DAYS, _CHANGE_SINCE_DAYS = 0.1, 60.0, 550.0
 _UNEVEN = 0.25  # that share of a jump, on either side of it
-_FAR_ERROR = 0.04  # and of a residual far beyond a sound panel's, where the model is rougher
 _JUMP = 4.0  # deviations
 
 
@@ -28,7 +27,6 @@ class Faults(NamedTuple):
     deviation: Array
     tolerated: Array  # the size up to which it calls for nobody
     is_worsening: Array  # it is no fault, but the further course of a failure
-    credit: Array  # how much of its `log_prior` it owes to a witness
     signature: Array  # (hypotheses, residuals)
 
     def take(self, rows: Array) -> "Faults":
@@ -85,15 +83,7 @@ def with_shape_error(sound: Array, noise: Array, day: Array, residual: Array, ju
     shape += np.diag(np.square(_UNEVEN * spans * np.maximum(np.abs(jumps), np.abs(np.append(jumps[1:], 0.0)))))
     weight = change * np.square(error) / (np.square(error) + noise)
     along = shape @ weight
-    shape -= np.outer(along, along / (along @ weight + 1e-300))
-    far = _FAR_ERROR * np.maximum(np.abs(residual) - h.TOLERATED_FROM_THE_START, 0)
-    if far.any():
-        shape += np.outer(far, far) * np.exp(apart * (-DAY / YEAR))
-    if jumps.any():
-        # An instrument that is put right comes back to about where it was.
-        back = np.cumsum(np.square(_FAR_ERROR * jumps) * (np.abs(residual) < np.abs(residual - jumps)))
-        shape += np.minimum.outer(back, back)
-    return sound + shape
+    return sound + shape - np.outer(along, along / (along @ weight + 1e-300))
 
 
 def recovery(residual: Array, jumps: Array) -> int | None:
@@ -143,7 +133,7 @@ def faults_of(
     rows, prior, first, end, mean, deviation, tolerated, worsens = columns[:, is_possible]
     signature = signature[is_possible]
     return Faults(
-        rows.astype(int), np.log(prior), first.astype(int), end, mean, deviation, tolerated, worsens, 0 * end, signature
+        rows.astype(int), np.log(prior), first.astype(int), end, mean, deviation, tolerated, worsens, signature
     )
 
 

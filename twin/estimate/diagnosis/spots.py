@@ -38,7 +38,6 @@ INSTRUMENTS: dict[h.Source, int] = {"meter": monthly.METER, **{source: number fo
 _KNEE = 0.3  # of the margin. Residuals are linear in the pressure below it, and logarithmic above.
 _MOST_READINGS = 24  # the latest, and as many of those before
 _PUMPING_DAYS = 20.0
-_VAPOUR_NOISE = 0.2  # a share of the nominal vapour pressure, whose temperature is known only roughly
 
 
 def spot_series(
@@ -75,7 +74,7 @@ def _series(source: h.Source, read: Spot, nominal: Nominal, of: State, knee: flo
     else:
         vapour = np.minimum(humidity, 1.0) * read.saturation
         sound = nominal.ageing_covariance(day, now_pressure - new_pressure) + of.pressure**2
-        sound += np.outer(vapour, vapour) * nominal.deviations[1] ** 2 + np.diag(np.square(_VAPOUR_NOISE * vapour))
+        sound += np.outer(vapour, vapour) * nominal.deviations[1] ** 2
         # A getter may still be pumping a new panel down.
         sound += np.diag(np.square(nominal.has_getter * knee * np.exp((nominal.made - day) / _PUMPING_DAYS)))
     if source == "tag":
@@ -134,6 +133,6 @@ def _tag_covariance(read: Spot, of: State, expected: Array) -> Array:
 def _outliers(row: int, days: Array, is_tag: bool) -> Faults:
     """One lasts until the instrument is read again."""
     count, log_prior = len(days), np.log(h.OUTLIER_SHARE[is_tag])
-    alike = (np.full(count, value) for value in (0.0, h.GAUGE_FAULT.deviation, h.TOLERATED_STEP, 0.0, 0.0))
+    alike = (np.full(count, value) for value in (0.0, h.GAUGE_FAULT.deviation, h.TOLERATED_STEP, 0.0))
     ends = np.append(days[1:], FOREVER)
     return Faults(np.full(count, row), np.full(count, log_prior), np.arange(count), ends, *alike, np.eye(count))

@@ -9,9 +9,10 @@ from viptwin.estimate.diagnosis.series import Faults, jumps_in, with_shape_error
 from viptwin.models.constants import DAY, YEAR, Array
 
 _MOST_CREDIT = np.log(1000)  # by which a witness can raise the odds: it may have changed for reasons of its own
-_LEAST_DEVIATION, _SEASON_DEVIATION, _LASTS_DAYS = 0.003, 0.02, 30.0
+_LEAST_DEVIATION, _SEASON_DEVIATION = 0.003, 0.02
 _ALIKE = 0.15  # the share of a fault's size within which the witness shows the same
 _LEVEL_DEVIATION, _ANY_SIZE = 0.3, 1.0
+_MEDIAN_SQUARE = 0.455  # of a standard normal value
 
 
 class Witness(NamedTuple):
@@ -47,11 +48,10 @@ class WitnessLikelihood:
         if not len(self._residual):
             return faults
         found = self._sized(faults.signature[rows], faults.mean[rows], faults.deviation[rows])
-        credit, mean, deviation = faults.credit.copy(), faults.mean.copy(), faults.deviation.copy()
-        credit[rows] += found.log_ratio
+        log_prior, mean, deviation = faults.log_prior.copy(), faults.mean.copy(), faults.deviation.copy()
+        log_prior[rows] += found.log_ratio
         mean[rows], deviation[rows] = found.mean, np.hypot(found.precision**-0.5, _ALIKE * found.mean)
-        log_prior = faults.log_prior + credit - faults.credit
-        return faults._replace(log_prior=log_prior, credit=credit, mean=mean, deviation=deviation)
+        return faults._replace(log_prior=log_prior, mean=mean, deviation=deviation)
 
     def of_damage(self, signal: Array, share: float, deviation: float) -> Array:
         """The credit of each damage, of whose `signal` it may show this share."""
@@ -63,20 +63,14 @@ class WitnessLikelihood:
 def _covariance(witness: Witness, day: Array, ageing: Array) -> Array:
     residual, noise, offset = witness
     # Its noise is what its successive values show, in the middle: a fault moves few of them.
-    steps, pairs = np.square(np.diff(residual)), noise[1:] + noise[:-1]
-    noise = noise * _middle(steps / pairs) + _LEAST_DEVIATION**2
+    squares = np.sort(np.square(np.diff(residual)) / (noise[1:] + noise[:-1]))
+    noise = noise * squares[(len(squares) - 1) // 2] / _MEDIAN_SQUARE + _LEAST_DEVIATION**2
     apart = np.abs(day[:, None] - day)
     covariance = (
-        _middle(steps[: len(steps) // 2 + 1]) * np.exp(apart / -_LASTS_DAYS) / 2
-        + _SEASON_DEVIATION**2 * (np.cos(apart * (2 * np.pi * DAY / YEAR)) + np.exp(apart * (-DAY / YEAR / 10)))
+        _SEASON_DEVIATION**2 * (np.cos(apart * (2 * np.pi * DAY / YEAR)) + np.exp(apart * (-DAY / YEAR / 10)))
         + _LEVEL_DEVIATION**2
         + np.outer(offset, offset)
         + np.diag(noise)
         + ageing
     )
     return with_shape_error(covariance, noise, day, residual, jumps_in(residual, covariance), day > -np.inf)
-
-
-def _middle(squares: Array) -> float:
-    """The variance of normal values, from the median of their squares."""
-    return float(np.sort(squares)[(len(squares) - 1) // 2]) / 0.455

@@ -1,0 +1,160 @@
+"""What sound panels and instruments do must neither pass for a failure, nor hide one."""
+
+import numpy as np
+import pytest
+
+import viptwin
+from benchmarks import reference_wall
+from benchmarks.accuracy import retrofit, walls
+from tests.twin.estimate.wall import PER_DAY, Wall, day_of
+from viptwin.estimate.diagnosis.likelihood import Values
+from viptwin.estimate.diagnosis.posterior import diagnose
+from viptwin.estimate.diagnosis.witness import Witness, WitnessLikelihood
+
+PUNCTURE = 1e6
+
+
+def kinds(wall, name):
+    return [alert.fault or alert.kind for alert in wall.alerts(name) if not alert.kind.startswith("limit")]
+
+
+def found_on(wall, name):
+    return day_of(wall.alerts(name, "leak", "vented")[0].raised)
+
+
+def chances(wall, name):
+    evidence = wall.evidence(name)
+    return diagnose(evidence.series, evidence.damage, wall.run[0].day_number).chances
+
+
+def misfit(wall, name):
+    """The sum of squares that a sound panel and meter leave, in deviations."""
+    _, _, (meter, *_), damage = wall.evidence(name)
+    return -2 * Values(meter, damage).alone[0]
+
+
+@pytest.fixture(scope="module")
+def wall():
+    wall = Wall(760, seed=2)
+
+    def add(name, change=lambda q: q, since=0, **keys):
+        wall.add(name, **{"zone": name} | keys)
+        wall.from_day(f"{name}-q", since, change)
+
+    add("plain")
+    add("yearly-wave")
+    for role in ("q", "ti", "to"):
+        wall.readings[f"yearly-wave-{role}"] = wall.readings[f"plain-{role}"]
+    wall.from_day("yearly-wave-q", 0, lambda q: q * (1 + 0.02 * np.cos(2 * np.pi * (wall.day - 15) / 365)))
+    add("creeping", lambda q: q * np.maximum(1 - (wall.day - 60) / 2000, 0.7), 60)
+    add("leak-behind-detached", lambda q: 0.6 * q, 40, leak=(420, 300))
+    add("growing-leak", lambda q: q * (1 + (wall.day - 400) / 800), 400, leak=(60, 60), kit="flux tag")
+    wall.from_day("growing-leak-p", 400, lambda p: p * (1 + (np.arange(20, 760, 60) - 400) / 280))
+    add("fades", lambda q: q * np.interp(wall.day, [0, 59, 60, 135, 300], [1, 1, 4.4, 4.4, 1]))
+    add("levels-off", lambda q: q * np.interp(wall.day, [30, 170], [1, 1.35]))
+    for weekday in range(7):
+        add(f"fast-{weekday}", leak=(420 + weekday, 450))
+    return wall
+
+
+def test_a_plates_yearly_wave_fits_a_sound_panel(wall):
+    assert misfit(wall, "yearly-wave") < misfit(wall, "plain") + 6
+
+
+def test_a_fast_leak_is_found_in_about_a_week_whatever_the_weekday(wall):
+    assert max(found_on(wall, f"fast-{weekday}") - 420 - weekday for weekday in range(7)) <= 10
+
+
+def test_a_leak_is_found_behind_a_plate_that_was_blamed_long_ago(wall):
+    assert found_on(wall, "leak-behind-detached") < 420 + 60
+
+
+@pytest.mark.parametrize(("name", "by_day"), [("fades", 345), ("levels-off", 600)])
+def test_a_failure_whose_readings_do_not_go_on_is_taken_back(wall, name, by_day):
+    assert day_of(wall.alerts(name, "leak", "vented")[0].resolved) < by_day
+
+
+def test_a_leak_that_grows_blames_no_instrument(wall):
+    assert kinds(wall, "growing-leak") == ["leak"]
+
+
+def test_the_history_lets_go_of_a_plate_that_has_long_read_low(wall):
+    last = wall.run[1].filter(panel="creeping")[-1]
+    assert kinds(wall, "creeping") == ["detached"]
+    assert last["pressure_mbar_p50"].item() == pytest.approx(wall.truth["creeping"].pressure[-1] / 100, rel=0.3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_noise_of_an_old_sound_panel_is_no_sign_of_a_venting(seed):
+    wall = Wall(60, seed)
+    wall.tables["types"] = {"bare": {"core": "fumed-silica", "envelope": "MF3", "thickness_mm": 20}}
+    wall.add("panel", age_days=15 * 365, air=6.0, water=0.3, type="bare")
+    assert chances(wall, "panel")["vented"] < 0.05 and kinds(wall, "panel") == []
+
+
+def test_a_meters_offset_does_not_blur_its_readings_in_mild_weather():
+    wall = Wall(330, seed=1)
+    for name, offset in (("true", 0.0), ("offset", -0.3)):
+        wall.add(name, zone=name)
+        wall.from_day(f"{name}-q", 0, lambda q, offset=offset: q + offset)
+    true, offset = (np.linalg.cholesky(wall.evidence(name).series[0].covariance) for name in ("true", "offset"))
+    assert offset.diagonal()[1:].mean() < 1.15 * true.diagonal()[1:].mean()
+
+
+def test_siblings_show_that_the_data_sheet_is_off():
+    wall = Wall(900, seed=3)
+    for n in range(5):
+        wall.add(str(n), "flux tag", air=9.0, water=0.7, dry=1.17, batch="poor")
+    assert [kinds(wall, str(n)) for n in range(5)] == [[]] * 5
+    assert min(chances(wall, str(n))["sound"] for n in range(5)) > 0.5
+
+
+def test_a_getters_end_is_no_leak():
+    wall = Wall(900)
+    wall.add("panel", "tag", type="fibre", air=0.0001, water=0, leak=(500, 0.2))
+    assert chances(wall, "panel")["ages_faster"] > 0.8 and kinds(wall, "panel") == []
+
+
+@pytest.mark.parametrize("hour", [6, 12, 18])
+def test_a_thermometer_that_comes_loose_in_the_course_of_a_day_is_no_venting(hour):
+    wall = Wall(70, seed=hour, insulation=3.0)
+    for name in ("a", "b", "loose"):
+        wall.add(name)
+    inner, is_loose = wall.readings["loose-ti"].value, np.arange(len(wall.day)) >= (60 + hour / 24) * PER_DAY
+    wall.from_day("loose-to", 0, lambda outer: outer + 0.6 * is_loose * (inner - outer))
+    assert kinds(wall, "loose") == ["loose"]
+
+
+def test_a_sudden_warm_spell_on_a_heavy_wall_is_no_venting(tmp_path):
+    retrofit.write(walls.CASES["cavity-wall"], 1, tmp_path)
+    report = viptwin.analyse(tmp_path / "site.toml", tmp_path / "log.parquet", as_of="2022-02-15")
+    assert [alert.kind for alert in report.alerts if alert.panel] == []
+
+
+def test_the_panels_of_a_reference_wall_take_out_each_others_error_of_the_air(tmp_path):
+    found = reference_wall.score(reference_wall.CASES["brick"], [11], tmp_path)
+    assert max(found["leak"]) < 550 and not any(found["false"])
+
+
+class TestWitness:
+    DAY = np.arange(0.0, 500, 14)
+    RAMPS = np.clip((DAY - DAY[:, None]) / 90, 0, 1)
+
+    def likelihood(self, residual):
+        noisy = residual + np.random.default_rng(0).normal(0, 0.003, len(self.DAY))
+        witness = Witness(noisy, np.ones(len(self.DAY)), 0 * self.DAY)
+        return WitnessLikelihood(witness, self.DAY, np.zeros((len(self.DAY),) * 2), self.RAMPS)
+
+    def credit(self, residual, signal):
+        return self.likelihood(residual).of_damage(np.atleast_2d(signal), 0.3, 0.2).max()
+
+    def test_its_seasons_vouch_for_no_damage(self):
+        assert self.credit(0.03 * np.sin(self.DAY / 58), 0.15 * self.RAMPS) < 1
+
+    def test_it_need_not_follow_a_damage_exactly(self):
+        earlier = np.clip((self.DAY - self.DAY[20] + 4) / 90, 0, 1)
+        assert self.credit(0.5 * self.RAMPS[20], 1.4 * earlier) > 3
+
+    def test_but_it_must_show_a_fitting_share_of_it(self):
+        rise = 0.6 * (1 - np.exp(-np.maximum(self.DAY - 100, 0) / 200))
+        assert self.credit(1.3 * rise, rise) < 1 < self.credit(0.3 * rise, rise)
