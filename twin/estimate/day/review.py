@@ -46,7 +46,6 @@ class Reviewer:
             is_open = state.belief.mean[ROW.pressure, panel] > self._tracker.fleet.vented_pressure[panel] / 2
             if (is_open and was.panel == "vented") or day - before.failed_day > DAYS_TO_SETTLE:
                 verdict = replace(verdict, panel=was.panel if is_open else "leak")
-        is_news |= before is not None and diagnosis.wrong > 2 * before.diagnosis.wrong
         case = Case(
             diagnosis,
             verdict,
