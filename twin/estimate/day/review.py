@@ -46,6 +46,8 @@ class Reviewer:
             is_open = state.belief.mean[ROW.pressure, panel] > self._tracker.fleet.vented_pressure[panel] / 2
             if (is_open and was.panel == "vented") or day - before.failed_day > DAYS_TO_SETTLE:
                 verdict = replace(verdict, panel=was.panel if is_open else "leak")
+        # However long a case has been quiet, a chance of failure that doubles makes it new.
+        is_news |= before is not None and diagnosis.failed > max(2 * before.diagnosis.failed, _WATCHED)
         case = Case(
             diagnosis,
             verdict,

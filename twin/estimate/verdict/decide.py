@@ -62,7 +62,7 @@ def decide(diagnosis: Diagnosis, before: Verdict, earlier: Diagnosis | None = No
     """What stands is kept until it is less likely than not. `before` is the verdict on the `earlier` diagnosis."""
     chances, accusing = diagnosis.chances, accusers(diagnosis)
     # A leak begins like fast ageing or a small shift of a meter, so those need only be unlikely.
-    wrong = max(diagnosis.wrong, (1 - diagnosis.quiet) * (diagnosis.failed > SETTLED))
+    wrong = max(diagnosis.wrong, (1 - diagnosis.quiet) * (diagnosis.damaged > SETTLED))
     if wrong < (RAISE if before == Verdict() else CLEAR):
         return Verdict()
     # A tag may not be read again for a year, and a venting cannot wait.
