@@ -52,10 +52,10 @@ def wall():
     wall.from_day("growing-leak-p", 400, lambda p: p * (1 + (np.arange(20, 760, 60) - 400) / 280))
     add("fades", lambda q: q * np.interp(wall.day, [0, 59, 60, 135, 300], [1, 1, 4.4, 4.4, 1]))
     add("levels-off", lambda q: q * np.interp(wall.day, [30, 170], [1, 1.35]))
-    for week in range(3):
-        add(f"long-watched-{week}", gain=1.24, leak=(690 + 7 * week, 90), type="odd")
     for weekday in range(7):
         add(f"fast-{weekday}", leak=(420 + weekday, 450))
+    for week in range(3):
+        add(f"long-watched-{week}", gain=1.24, leak=(690 + 7 * week, 90), type="odd")
     return wall
 
 
@@ -77,7 +77,7 @@ def test_a_failure_whose_readings_do_not_go_on_is_taken_back(wall, name, by_day)
 
 
 def test_a_doubt_that_has_stood_for_years_does_not_put_off_a_leaks_alert(wall):
-    print([[day_of(a.raised) - 690 - 7 * week for a in wall.alerts(f"long-watched-{week}","leak")] for week in range(3)])
+    assert max(found_on(wall, f"long-watched-{week}") - 690 - 7 * week for week in range(3)) < 40
 
 
 def test_a_leak_that_grows_blames_no_instrument(wall):

@@ -68,7 +68,7 @@ def take_flux(
     size = np.maximum(np.square(nominal), np.square(around.flux))
     # A ratio far from what the last diagnosis saw calls for another, unless a known failure has raised it.
     ratio, variance, diagnosed = memory.meters.ratio
-    is_far = np.abs(ratio - diagnosed) > 2 * (_FIRST_DEVIATION * np.maximum(diagnosed, 0.5) + np.sqrt(variance))
+    is_far = np.abs(ratio - diagnosed) > _FIRST_DEVIATION * np.maximum(diagnosed, 0.5) + 2 * np.sqrt(variance)
     is_far &= is_used & ((ratio < diagnosed) | ~memory.panels.may_have_failed)
     return FluxDay(is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | is_far)
 

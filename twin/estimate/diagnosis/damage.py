@@ -14,7 +14,7 @@ CONDITIONS: tuple[h.Condition, ...] = get_args(h.Condition)
 SOUND, FASTER, POOR, LEAK, VENTED, REPLACED = range(len(CONDITIONS))
 # Neighbouring sizes lie this factor apart, and each stands for those about it.
 _SPACING, SIZE_DEVIATION = 1.7, 0.25
-_FASTER = _SPACING ** np.arange(-3.5, 0)  # these two are multiples of the least rate that is a leak
+_FASTER = _SPACING ** np.arange(-4.0, 0)  # these two are multiples of the least rate that is a leak
 _LEAKS = _SPACING ** np.arange(0.5, 11)
 _PUNCTURES, _FASTEST = np.linspace(0.25, 1, 4), 5 * ATMOSPHERE  # Pa a day
 _DELIVERED, _RESEALED = 0.03 * _SPACING ** np.arange(9), 0.2 * 2.0 ** np.arange(5)  # multiples of the margin

@@ -154,10 +154,8 @@ def _signal(meter: Meter, nominal: Nominal, spans: _Spans) -> Callable[[Array], 
 
 def _shared_covariance(meter: Meter, nominal: Nominal, spans: _Spans, conductance: float) -> Array:
     """Of what other meters may show too: sound ageing, the effect of temperature, and known shifts."""
-    day, age = spans.day, np.maximum(spans.day - nominal.made, 0.5)
-    # The chord is that of a steady course. One that followed each ratio would let slow ageing explain the noise.
-    pace = np.repeat((spans.ratio - 1) / age, spans.sums.days.astype(int))
-    to_log = _chord(1 + age * np.sort(pace)[len(pace) // 2])
+    # The chord is that of the lasting rise. One that followed each ratio would let slow ageing explain the noise.
+    day, to_log = spans.day, _chord(np.minimum.accumulate(spans.ratio[::-1])[::-1])
     wetter = nominal.wetter_by(day, REFERENCE_TEMPERATURE + spans.warmth) * to_log / (1 + meter.cover * conductance)
     loadings = [
         wetter,

@@ -28,8 +28,9 @@ _OPEN_ROUNDS = 2
 # The model's own errors are the same in every panel, so they do not average out. However many panels are measured,
 # together they say no more of their type than this many independent ones would.
 _MOST_PANELS = 400
-# Starts from which the readings can pull a sorbent's knee later. Nothing would pull an unseen knee earlier.
-_EARLY_KNEES = {INDEX["getter"]: -2.7, INDEX["desiccant"]: -1.8}
+# Starts from which the readings can pull a sorbent's knee later, though not by many years. Nothing would pull an unseen
+# knee earlier.
+_EARLY_KNEES = (INDEX["getter"], -2.7), (INDEX["getter"], -1.3), (INDEX["desiccant"], -1.8)
 
 
 class FitError(Exception):
@@ -63,7 +64,7 @@ def fit_type(
     """
     problem = FitProblem(fleet, panels, groups, climate_deviation, learned_priors, is_rehearsal, further)
     # Either sorbent's end would explain a rise, and no step leads from the one explanation to the other.
-    knees: list[int | None] = [row for row in _EARLY_KNEES if groups and row in problem.space.rows]
+    knees: list[tuple[int, float] | None] = [one for one in _EARLY_KNEES if groups and one[0] in problem.space.rows]
     fits, why = [], ""
     for knee in knees or [None]:
         try:
@@ -112,13 +113,13 @@ class FitProblem:
         by_cause = np.array([[seam, nil, air, nil, nil], [nil, seam, water, dampness, nil]])  # as in `RATE_CAUSES`
         self._design = Design(common, np.ascontiguousarray(by_cause.transpose(2, 0, 1)))
 
-    def fit(self, early_knee: int | None) -> TypeFit:
-        """`early_knee` is a sorbent's place in `Unknowns`."""
+    def fit(self, early_knee: tuple[int, float] | None) -> TypeFit:
+        """`early_knee` is a sorbent's place in `Unknowns`, and its value to start from."""
         count, traits = len(self._batch), self.space.traits
         weights = Weights.at_first(self._scatter_prior.variance, count, self._periods)
         of_type = self._centre[None].copy()
         if early_knee is not None:
-            of_type[0, np.flatnonzero(np.roll(self.space.rows, -traits) == early_knee)] = _EARLY_KNEES[early_knee]
+            of_type[0, np.flatnonzero(np.roll(self.space.rows, -traits) == early_knee[0])] = early_knee[1]
         point = ByLevel(
             np.zeros((count, traits)), np.zeros((self._batch.max() + 1, traits)), of_type / self._type_unit(weights)
         )
