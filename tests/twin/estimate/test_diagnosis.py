@@ -175,7 +175,8 @@ def test_removing_an_instrument_never_makes_a_verdict_confirmed(wall):
     assert seen == {"confirmed", "likely", "undecided"}
 
 
-def test_the_closed_form_is_the_normal_density_with_all_sizes_integrated_out(wall):
+def test_the_closed_form_is_the_normal_density_with_all_sizes_integrated_out(wall, monkeypatch):
+    monkeypatch.setattr("viptwin.estimate.diagnosis.likelihood._OWN_SIZES", np.inf)
     _, _, (series, *_), damage = wall.evidence("detached-then-vented")
     series = series._replace(credit=None)
     values, (expected, doubt) = Values(series, damage), series.signal(damage.air(series.day))

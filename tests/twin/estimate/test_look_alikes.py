@@ -121,6 +121,14 @@ def test_a_getters_end_is_no_leak():
     assert chances(wall, "panel")["ages_faster"] > 0.8 and kinds(wall, "panel") == []
 
 
+def test_a_leak_a_little_faster_than_a_getters_end_is_one_alert():
+    wall = Wall(1500, seed=6)
+    for n in range(4):
+        wall.add(str(n), type="fibre", air=0.0001, water=0, leak=(400 + 11 * n, 0.62 + 0.04 * n), zone=str(n))
+    assert [kinds(wall, str(n)) for n in range(4)] == [["leak"]] * 4
+    assert found_on(wall, "0") < 400 + 47
+
+
 @pytest.mark.parametrize("hour", [6, 12, 18])
 def test_a_thermometer_that_comes_loose_in_the_course_of_a_day_is_no_venting(hour):
     wall = Wall(70, seed=hour, insulation=3.0)

@@ -10,7 +10,7 @@ import numpy as np
 from viptwin.estimate.day.filtering import tag_noise
 from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis.damage import Damage, damage_of
-from viptwin.estimate.diagnosis.flux_log import edges_on
+from viptwin.estimate.diagnosis.flux_log import WEEK, edges_on
 from viptwin.estimate.diagnosis.hypotheses import Part
 from viptwin.estimate.diagnosis.meter import Meter, Shift, meter_series
 from viptwin.estimate.diagnosis.nominal import Nominal
@@ -24,6 +24,7 @@ from viptwin.models.constants import Array
 
 _MOST_MATES = 16
 _THERMOMETERS = w.T_INNER, w.T_OUTER
+_ABOUT = -0.6, -0.3, -0.1, 0.1, 0.3, 0.6  # shares of an onset's range
 
 
 class Evidence(NamedTuple):
@@ -62,9 +63,12 @@ class Gatherer:
         edges = np.concatenate([np.array([made, day + 1]), edges_on(day, made), *after_spots])
         edges = np.unique(np.clip(edges, made, max(day, made) + 1))
         recovered = [one.recovered for one in series if one.recovered and one.recovered > failed_day]
+        found = np.empty(0)
+        if case and case.verdict.has_failed:
+            found = np.round(case.onset.likeliest + np.array(_ABOUT) * (case.onset.latest - case.onset.earliest + WEEK))
         first_read = min((one.day[0] for one in series if one.source in ("meter", "tag")), default=FOREVER)
         return Evidence(
-            nominal, spots, series, damage_of(fleet, panel, edges, first_read, min(recovered, default=None))
+            nominal, spots, series, damage_of(fleet, panel, edges, first_read, found, min(recovered, default=None))
         )
 
     def _meter(self, state: TwinState, panel: int, day: int, deviations: State) -> Meter:

@@ -73,15 +73,17 @@ def size_deviation(air: Array) -> Array:
     return SIZE_DEVIATION + (SATURATED_GAS_DEVIATION - SIZE_DEVIATION) * (air / ATMOSPHERE)
 
 
-def damage_of(fleet: Fleet, panel: int, edges: Array, first_read: float, recovered: float | None) -> Damage:
+def damage_of(
+    fleet: Fleet, panel: int, edges: Array, first_read: float, found: Array, recovered: float | None
+) -> Damage:
     """`edges` part the panel's life into the spans in which an onset may lie. The last is tomorrow.
 
-    `first_read` is the day of its first reading in the wall, and `recovered` that from which a failed panel has read
-    as sound.
+    `first_read` is the day of its first reading in the wall. `found` has days about the onset that the last diagnosis
+    found, and `recovered` is that from which a failed panel has read as sound.
     """
     made, built_in, margin = fleet.manufactured[panel], fleet.installed[panel], fleet.margin[panel]
     # A slow rise needs its onset to within a share of its age, wherever the readings lie.
-    finer = np.unique(np.clip(edges[-1] - _AGES, made, edges[-1]))
+    finer = np.unique(np.clip(np.append(edges[-1] - _AGES, found), made, edges[-1]))
     faster = h.GETTER_SPENT_A_YEAR if fleet.capacities[0, panel] else h.FASTER_A_YEAR
     from_new, on_site = fleet.inflow_threshold[panel] * DAY, fleet.leak_threshold[panel] * DAY
     blocks = [np.array([[SOUND], [1.0], [made], [made], [0.0], [0.0]])]

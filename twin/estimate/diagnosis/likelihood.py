@@ -12,6 +12,7 @@ from viptwin.estimate.diagnosis.damage import LEAK, Damage
 from viptwin.estimate.diagnosis.series import Faults, Series
 from viptwin.models.constants import Array
 
+_OWN_SIZES = 2.0  # deviations
 _NEEDED = 5.0  # the logarithm of the odds, from which a fault is as good as certain
 _SEARCHED = 24  # of the faults, the likeliest are paired with each damage
 
@@ -40,6 +41,11 @@ def whitening(covariance: Array) -> Array:
 def log_sum(log_weight: Array) -> float:
     top = log_weight.max()
     return float(top + np.log(np.exp(log_weight - top).sum()))
+
+
+def _past_its_size(deviations: Array) -> Array:
+    """Each damage stands only for sizes near its own. A normal tail would let a leak pass for a getter's end."""
+    return np.square(np.maximum(np.abs(deviations) - _OWN_SIZES, 0) * 4)
 
 
 def largest(values: Array, count: int) -> Array:
@@ -79,8 +85,8 @@ class _Whitened(NamedTuple):
         shared = self.doubt @ signature.T
         information = np.maximum(np.einsum("ij,ij->i", signature, signature) - np.square(shared) / precision, 0)
         found = sized(self.left @ signature.T - size * shared, information, faults.mean, faults.deviation)
-        is_possible = self.has_failed[:, None] | (faults.is_worsening == 0)
-        return np.where(is_possible, alone + faults.log_prior + found.log_ratio, -np.inf), found.mean
+        log_weight = alone + faults.log_prior + found.log_ratio - _past_its_size(size - shared * found.mean / precision)
+        return np.where(self.has_failed[:, None] | (faults.is_worsening == 0), log_weight, -np.inf), found.mean
 
 
 class Values:
@@ -94,7 +100,7 @@ class Values:
         log_likelihood, size, _ = whitened.fitted()
         if series.credit:
             whitened = whitened._replace(credit=series.credit(signal[0] + size[:, None] * signal[1]))
-        self._whitened, self.alone = whitened, log_likelihood + whitened.credit
+        self._whitened, self.alone = whitened, log_likelihood + whitened.credit - _past_its_size(size)
 
     def pairs(self, damage: Array, likeliest: Array) -> Pairs:
         """For these damages. Faults are searched beside the `likeliest`, of which the first is no damage."""
