@@ -32,7 +32,7 @@ def test_a_worse_plate_reading_never_gives_a_better_verdict(age_days, ladder):
         assert STATUSES.index(worse.status) <= STATUSES.index(better.status)
         assert worse.conductivity.p95 > better.conductivity.p95
     for milliwatts, wall in zip(ladder, walls, strict=True):
-        assert wall.panel("panel").conductivity.p95 > 0.95 * milliwatts / 1000
+        assert wall.panel("panel").conductivity.p95 > (0.97 if milliwatts >= 7 else 0.9) * milliwatts / 1000
         if milliwatts > 8 or (milliwatts >= 7 and age_days < 365):
             assert day_of(wall.alerts("panel")[0].raised) <= 7
 

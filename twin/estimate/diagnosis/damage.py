@@ -14,7 +14,7 @@ CONDITIONS: tuple[h.Condition, ...] = get_args(h.Condition)
 SOUND, FASTER, POOR, LEAK, VENTED, REPLACED = range(len(CONDITIONS))
 # Neighbouring sizes lie this factor apart, and each stands for those about it.
 _SPACING, SIZE_DEVIATION = 1.7, 0.25
-_FASTER = _SPACING ** np.arange(-4.0, 0)  # these two are multiples of the least rate that is a leak
+_FASTER = _SPACING ** np.arange(-3.5, 0)  # these two are multiples of the least rate that is a leak
 _LEAKS = _SPACING ** np.arange(0.5, 11)
 _PUNCTURES, _FASTEST = np.linspace(0.25, 1, 4), 5 * ATMOSPHERE  # Pa a day
 _DELIVERED, _RESEALED = 0.03 * _SPACING ** np.arange(9), 0.2 * 2.0 ** np.arange(5)  # multiples of the margin
@@ -84,7 +84,8 @@ def damage_of(
     made, built_in, margin = fleet.manufactured[panel], fleet.installed[panel], fleet.margin[panel]
     # A slow rise needs its onset to within a share of its age, wherever the readings lie.
     finer = np.unique(np.clip(np.append(edges[-1] - _AGES, found), made, edges[-1]))
-    faster = h.GETTER_SPENT_A_YEAR if fleet.capacities[0, panel] else h.FASTER_A_YEAR
+    # A getter's end is so much likelier than a leak that its sizes must keep further from a leak's.
+    faster, apart = (h.GETTER_SPENT_A_YEAR, _SPACING**0.5) if fleet.capacities[0, panel] else (h.FASTER_A_YEAR, 1.0)
     from_new, on_site = fleet.inflow_threshold[panel] * DAY, fleet.leak_threshold[panel] * DAY
     blocks = [np.array([[SOUND], [1.0], [made], [made], [0.0], [0.0]])]
 
@@ -106,7 +107,7 @@ def damage_of(
     spans, fine_spans, when_built_in = (edges[:-1], edges[1:]), (finer[:-1], finer[1:]), (built_in, built_in)
     at_first = h.FAILURES[0] / 2 * (built_in < edges[-1]) + 1e-30
     add(FASTER, h.FASTER_FROM_NEW, (made, made), from_new * _FASTER)
-    add(FASTER, faster * np.diff(finer) * _PER_DAY, fine_spans, on_site * _FASTER)
+    add(FASTER, faster * np.diff(finer) * _PER_DAY, fine_spans, on_site * _FASTER / apart)
     add(POOR, h.POOR_FROM_NEW, (made, made), 0.0, margin * _DELIVERED)
     add(POOR, h.RESEALED_A_YEAR * np.diff(edges) * _PER_DAY, spans, 0.0, margin * _RESEALED)
     add(LEAK, at_first * (1 - h.PUNCTURE_SHARE), when_built_in, from_new * _LEAKS)
