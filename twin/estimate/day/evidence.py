@@ -47,10 +47,7 @@ class Gatherer:
         fleet, memory = self._tracker.fleet, state.memory
         day = min(day, max(int(fleet.removed[panel]) - 1, int(fleet.manufactured[panel])))
         failed_day = case.failed_day if (case := state.cases.get(panel)) else FOREVER
-        now = State(*state.belief.mean)
-        found = np.array([now.air_rate - 1, now.water_rate - 1, now.evacuated + now.gain - fleet.edge_gain[0]])
-        found *= ~memory.panels.is_disputed
-        nominal = Nominal.of(fleet, panel, memory.panels.exposure[:, panel] + 1e-9, found, day)
+        nominal = Nominal.of(fleet, panel, memory.panels.exposure[:, panel] + 1e-9, self._astray(state, panel), day)
         deviations, spots = State(*self._tracker.prior_deviation[:, panel].tolist()), state.record.spots_of(panel)
         noise = tag_noise(fleet, memory.panels)[panel]
         series = list(spot_series(spots, nominal, deviations, fleet.margin[panel], noise, failed_day))
@@ -70,6 +67,15 @@ class Gatherer:
         return Evidence(
             nominal, spots, series, damage_of(fleet, panel, edges, first_read, found, min(recovered, default=None))
         )
+
+    def _astray(self, state: TwinState, panel: int) -> Array:
+        """How far above nominal the filters have the middle one of its measured siblings, in its batch or its type."""
+        fleet, memory, now = self._tracker.fleet, state.memory.panels, State(*state.belief.mean)
+        above = np.array([now.air_rate - 1, now.water_rate - 1, now.evacuated + now.gain - fleet.edge_gain[0]])
+        above *= ~memory.is_disputed
+        counts = (memory.measured_day > fleet.installed + WEEK) & (np.arange(len(fleet)) != panel)
+        groups = (np.sort(above[:, counts & (group == group[panel])]) for group in (fleet.batch, fleet.type))
+        return np.max([np.zeros(3), *(own[:, (own.shape[1] - 1) // 2] for own in groups if own.size)], axis=0)
 
     def _meter(self, state: TwinState, panel: int, day: int, deviations: State) -> Meter:
         fleet, memory, wires = self._tracker.fleet, state.memory, self._wiring.on(day)

@@ -11,7 +11,7 @@ from viptwin.models.conductivity import core_conductivity
 from viptwin.models.constants import DAY, YEAR, Array, Floats
 from viptwin.models.cores import Core
 
-# How far one sound panel's (air, water) rates lie from nominal, as a share: with a data sheet, and without
+# A sound panel's `deviations`: with a data sheet, and without or with a getter
 _STATED, _UNSTATED = (0.8, 1.25, 0.0), (2.0, 2.0, 0.0)
 _RATE_WALK, _GETTERED_RATE_WALK = 0.15, 1.5  # in a year
 
@@ -27,13 +27,6 @@ def contents_after(core: Core, rates: Array, exposure: Array, share: Floats = 1.
     return Contents(pressure, humidity_after(core, 0.0, rates[1], Exposure(*exposure), share, steps=2))
 
 
-def _astray(fleet: Fleet, panel: int, found: Array) -> Array:
-    """How far the middle one of its siblings lies above nominal, in its batch or in its type."""
-    is_other = np.arange(len(fleet)) != panel
-    groups = (np.sort(found[:, is_other & (group == group[panel])]) for group in (fleet.batch, fleet.type))
-    return np.max([0 * found[:, 0], *(own[:, (own.shape[1] - 1) // 2] for own in groups if own.size)], axis=0)
-
-
 class Nominal(NamedTuple):
     """One panel. Times are day numbers."""
 
@@ -47,13 +40,13 @@ class Nominal(NamedTuple):
     has_getter: bool
 
     @classmethod
-    def of(cls, fleet: Fleet, panel: int, exposure: Array, found: Array, today: int) -> "Nominal":
-        """The filters have `found` each panel so far above nominal, in the rows of `deviations`."""
+    def of(cls, fleet: Fleet, panel: int, exposure: Array, astray: Array, today: int) -> "Nominal":
+        """Its siblings have proved to lie so far `astray`, in the rows of `deviations`."""
         core, made, shares = fleet.core_of(panel), float(fleet.manufactured[panel]), np.linspace(0, 1, 9) ** 1.5
         has_getter = bool(fleet.capacities[0, panel])
         rates = nominal_rates(fleet)[:, panel]
         is_known = fleet.is_rate_stated[0, panel] and not has_getter
-        deviations = np.hypot(_STATED if is_known else _UNSTATED, _astray(fleet, panel, found))
+        deviations = np.hypot(_STATED if is_known else _UNSTATED, astray)
         contents, wet = (contents_after(core, rates * [1, 1 + more], exposure, shares) for more in (0, deviations[1]))
         return cls(
             core,
