@@ -139,6 +139,16 @@ def test_a_thermometer_that_comes_loose_in_the_course_of_a_day_is_no_venting(hou
     assert kinds(wall, "loose") == ["loose"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_venting_behind_a_loose_thermometer_is_found_at_once(seed):
+    wall = Wall(560, seed)
+    for name in ("a", "b", "both"):
+        wall.add(name, leak=(545, PUNCTURE * (name == "both")))
+    inner = wall.readings["both-ti"].value
+    wall.from_day("both-to", 430, lambda outer: outer + 0.5 * (inner - outer))
+    assert kinds(wall, "both") == ["loose", "vented"] and found_on(wall, "both") <= 550
+
+
 def test_a_sudden_warm_spell_on_a_heavy_wall_is_no_venting(tmp_path):
     retrofit.write(walls.CASES["cavity-wall"], 1, tmp_path)
     report = viptwin.analyse(tmp_path / "site.toml", tmp_path / "log.parquet", as_of="2022-02-15")

@@ -90,7 +90,10 @@ class _Whitened(NamedTuple):
 
 
 class Values:
-    """The likelihood of a series of values. `alone` is by damage, for an instrument that reads rightly."""
+    """The likelihood of a series of values.
+
+    By damage, `alone` is for an instrument that reads rightly, and `at_best` allows one fault that a sound panel needs.
+    """
 
     def __init__(self, series: Series, damage: Damage) -> None:
         white, signal = whitening(series.covariance), series.signal(damage.air(series.day))
@@ -101,6 +104,14 @@ class Values:
         if series.credit:
             whitened = whitened._replace(credit=series.credit(signal[0] + size[:, None] * signal[1]))
         self._whitened, self.alone = whitened, log_likelihood + whitened.credit - _past_its_size(size)
+        sound = whitened.take(np.array([0]))
+        searched = sound.with_each(self._faults, self._signature)[0][0]
+        self._needed, self.at_best = None, self.alone
+        if searched.max() > self.alone[0] + _NEEDED:
+            self._needed = int(searched.argmax())
+            rows = np.append(self._needed, self._beside(self._needed, sound)[0])
+            beside = whitened.with_each(self._faults.take(rows), self._signature[rows])[0]
+            self.at_best = np.maximum(self.alone, beside.max(axis=1))
 
     def pairs(self, damage: Array, likeliest: Array) -> Pairs:
         """For these damages. Faults are searched beside the `likeliest`, of which the first is no damage."""
@@ -109,7 +120,7 @@ class Values:
         kept = np.unique(np.concatenate([largest(row, _SEARCHED) for row in searched]))
         blocks = [(kept, *whitened.with_each(faults.take(kept), self._signature[kept]), np.full(len(kept), -1))]
         # Where a sound panel needs a fault, there may be a second.
-        if searched[0, first := int(searched[0].argmax())] > self.alone[0] + _NEEDED:
+        if (first := self._needed) is not None:
             second, log_weight, size = self._beside(first, whitened)
             blocks.append((second, log_weight, size, np.full(len(second), np.searchsorted(kept, first))))
         rows, log_weight, size, beside = (np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True))
@@ -139,7 +150,8 @@ class Bounds:
         kept_by = series.side * (expected - series.residual) / np.sqrt(np.diag(series.covariance) + np.square(doubt))
         # The logistic curve that is closest to the normal one, with the normal's tail
         self._each = -np.logaddexp(0, -1.7 * kept_by) - np.square(np.minimum(kept_by + 2, 0)) / 2
-        self._faults, self.alone = series.faults, self._each.sum(axis=1)
+        self._faults = series.faults
+        self.alone = self.at_best = self._each.sum(axis=1)
 
     def pairs(self, damage: Array, likeliest: Array) -> Pairs:
         is_void = self._faults.signature != 0

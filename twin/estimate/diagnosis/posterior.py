@@ -114,6 +114,8 @@ def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: O
     alone = [damage.log_prior + one.alone for one in weighed]
     together = sum((one.alone for one in weighed), damage.log_prior)
     views = [together, *alone] if len(alone) > 1 else [together]
+    # A failure that follows a fault fits only beside that fault.
+    views.append(sum((one.at_best for one in weighed), damage.log_prior))
     if failed:
         is_near = (damage.latest > failed.earliest) & (damage.earliest <= failed.latest) & (damage.condition >= LEAK)
         views.append(np.where(is_near, together, -np.inf))
