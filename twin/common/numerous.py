@@ -4,7 +4,10 @@ from functools import lru_cache
 
 from pydantic import BaseModel, ConfigDict
 
-_shared = lru_cache(maxsize=1024)(set)
+
+@lru_cache(maxsize=1024)
+def _shared(fields: frozenset[str]) -> set[str]:
+    return set(fields)
 
 
 class Numerous(BaseModel):

@@ -48,7 +48,8 @@ METER_FAULTS = (
     Fault("logger_zero", 0.0, 0.02, 0.0, 0.4, unit="offset", part="logger"),
     Fault("logger_scale", 0.0, 0.01, 0.0, 0.1, part="logger"),
 )
-GAUGE_FAULT = Fault("step", 2e-3, 3e-4, 0.0, 2.0)
+TAG_FAULT = Fault("step", 2e-3, 3e-4, 0.0, 2.0)
+HAND_FAULT = Fault("step", 1e-4, 1e-4, 0.0, 3.0)  # rarer: an instrument brought to the panel can be checked
 # Once a panel has been found failed, its defect may grow or clog. This shows in each instrument like a fault.
 WORSENING = (
     Fault("worsens", 0.0, 0.02, 0.9, 0.35, part="panel"),

@@ -108,10 +108,12 @@ def _series(source: h.Source, read: Spot, nominal: Nominal, of: State, knee: flo
         covariance = with_shape_error(covariance, noise * np.square(slope), day, residual, jumps, read.readings > 1)
         back = recovery(residual, jumps)
 
-    table = h.GAUGE_FAULT, *(h.WORSENING if failed_day < day[-1] and not is_bound else ())
+    step = h.TAG_FAULT if source == "tag" else h.HAND_FAULT
+    table = step, *(h.WORSENING if failed_day < day[-1] and not is_bound else ())
     renewals = np.unique(read.tag_since)[1:].tolist() if source == "tag" else []
     lasting = faults_of(table, day, {}, [renewals] * len(table), failed_day)
-    faults = joined([with_mended(lasting, day, back, read.day), _outliers(len(table), read.day, source == "tag")])
+    outliers = _outliers(len(table), read.day, h.OUTLIER_SHARE[source == "tag"], step.deviation)
+    faults = joined([with_mended(lasting, day, back, read.day), outliers])
     recovered = None if back is None or residual[back] > residual[back - 1] else float(read.day[back])
     table = (*table, h.Fault("outlier", 0, 0, 0, 0))
     side = read.side if is_bound else None
@@ -130,9 +132,9 @@ def _tag_covariance(read: Spot, of: State, expected: Array) -> Array:
     return rows.T @ rows * np.equal.outer(read.tag_since, read.tag_since)
 
 
-def _outliers(row: int, days: Array, is_tag: bool) -> Faults:
+def _outliers(row: int, days: Array, share: float, deviation: float) -> Faults:
     """One lasts until the instrument is read again."""
-    count, log_prior = len(days), np.log(h.OUTLIER_SHARE[is_tag])
-    alike = (np.full(count, value) for value in (0.0, h.GAUGE_FAULT.deviation, h.TOLERATED_STEP, 0.0))
-    ends = np.append(days[1:], FOREVER)
-    return Faults(np.full(count, row), np.full(count, log_prior), np.arange(count), ends, *alike, np.eye(count))
+    count, ends = len(days), np.append(days[1:], FOREVER)
+    rows, ones, zeros = np.full(count, row), np.ones(count), np.zeros(count)
+    sizes = zeros, deviation * ones, h.TOLERATED_STEP * ones, zeros
+    return Faults(rows, np.log(share) * ones, np.arange(count), ends, *sizes, np.eye(count))
