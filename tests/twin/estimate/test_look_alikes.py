@@ -160,6 +160,11 @@ def test_the_panels_of_a_reference_wall_take_out_each_others_error_of_the_air(tm
     assert max(found["leak"]) < 550 and not any(found["false"])
 
 
+def test_a_stray_week_behind_bare_concrete_is_no_venting(tmp_path):
+    found = reference_wall.score(reference_wall.CASES["concrete"], [18], tmp_path)
+    assert np.isfinite(found["vented"]).all() and not any(found["false"])
+
+
 class TestWitness:
     DAY = np.arange(0.0, 500, 14)
     RAMPS = np.clip((DAY - DAY[:, None]) / 90, 0, 1)
