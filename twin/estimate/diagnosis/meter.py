@@ -108,12 +108,12 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     shared = _shared_covariance(meter, nominal, spans, conductance)
     residual, covariance = _with_lasting_error(meter, spans, shared + _own_covariance(meter, spans, conductance))
     shown = Shown(100 * (spans.sums.ratio / spans.sums.weight - 1), 100 * np.sqrt(covariance.diagonal()), "%")
-    if len(day) > 4:
-        # A span or two that stray from those on both sides are noisier than they claim, as behind bare concrete.
-        inner, middle = np.arange(2, len(day) - 2), np.sort(sliding_window_view(residual, 5))[:, 2]
-        covariance[inner, inner] += np.maximum(np.square(residual[inner] - middle) - 4 * spans.noise[inner], 0)
     # Its course is judged without the likely offset, whose share swings with the weather.
     course = residual - meter.offset[0] * spans.per_offset
+    if len(day) > 4:
+        # A span or two that stray from those on both sides are noisier than they claim, as behind bare concrete.
+        inner, middle = np.arange(2, len(day) - 2), np.sort(sliding_window_view(course, 5))[:, 2]
+        covariance[inner, inner] += np.maximum(np.square(course[inner] - middle) - 4 * spans.noise[inner], 0)
     jumps = jumps_in(course, covariance)
     covariance = with_shape_error(covariance, spans.noise, day, course, jumps, spans.sums.days > 0)
 
