@@ -10,7 +10,9 @@ import numpy as np
 from viptwin.commission.channels import Channels, SensorChannel
 from viptwin.commission.expected import FASTEST_AGEING, ExpectedPanel
 from viptwin.commission.storage import stored_flux
+from viptwin.estimate.inputs.construction import usual_sun
 from viptwin.ingest.readings import DAY_MS, Integers, Values
+from viptwin.models.constants import ZERO_CELSIUS
 
 MINUTE_MS = 60_000
 WINDOW_MINUTES = (20, 60, 180, 360, 720, 1440, 2880)
@@ -56,7 +58,7 @@ class Balance:
     @property
     def drive(self) -> float:
         """The difference, with the sun that an air thermometer does not see."""
-        return self.difference - self.expected.wall.sun[0]
+        return self.difference - float(usual_sun(self.expected.wall.sun[0], self.outer + ZERO_CELSIUS))
 
     @property
     def sound_reading(self) -> float:

@@ -21,7 +21,8 @@ OWN_EVIDENCE: tuple[Basis, ...] = get_args(Basis)[:5]
 class MeterMemory:
     first_day: Array  # of this meter
     ratio: Array  # of its flux to the nominal panel's: now, its variance, and at the last diagnosis
-    odd_day: Array  # one that was far from that ratio, and waits for the next...
+    strayed: Array  # the `cusum` of its days against the last of those
+    odd_day: Array  # one that was far from the present ratio, and waits for the next...
     odd_side: Array  # ...to lie on the same side
     jump_day: Array  # the last odd day that was borne out
     is_loose: Array  # its (inner, outer) thermometer, which then gives no climate
@@ -30,8 +31,9 @@ class MeterMemory:
     @classmethod
     def new(cls, count: int) -> "MeterMemory":
         first, odd, jump = np.full((3, count), NEVER)
+        strayed, measured = np.zeros((2, count)), np.zeros((2, count))
         return cls(
-            first, np.ones((3, count)), odd, np.zeros(count), jump, np.zeros((2, count), bool), np.zeros((2, count))
+            first, np.ones((3, count)), strayed, odd, np.zeros(count), jump, np.zeros((2, count), bool), measured
         )
 
 
@@ -47,7 +49,7 @@ class PanelMemory:
 
     tag_since: Array
     tag_scatter: Array  # weighted sum of the tag's variance over the nominal one, and the weights
-    drift: Array  # Page's sums of the filter's surprises, by (up, down) and (flux, pressure)
+    drift: Array  # the `cusum` of the filter's surprises, by (up, down) and (flux, pressure)
     review_day: Array  # from which a new reading calls for a diagnosis
     is_disputed: Array  # these three are of its case, if it has one
     is_meter_believed: Array

@@ -181,11 +181,12 @@ def test_the_closed_form_is_the_normal_density_with_all_sizes_integrated_out(wal
     series = series._replace(credit=None)
     values, (expected, doubt) = Values(series, damage), series.signal(damage.air(series.day))
     rows = np.array([0, np.argmax(values.alone), len(values.alone) // 2])
-    pairs = values.pairs(rows, rows[:2])
+    pairs = values.pairs(rows, rows[1:2])
+    signature = pairs.faults.signature @ np.linalg.cholesky(series.covariance).T  # they come whitened
 
     def density(row, *faults):
-        mean = expected[row] + sum(pairs.faults.mean[k] * pairs.faults.signature[k] for k in faults)
-        loadings = np.array([doubt[row], *(pairs.faults.deviation[k] * pairs.faults.signature[k] for k in faults)])
+        mean = expected[row] + sum(pairs.faults.mean[k] * signature[k] for k in faults)
+        loadings = np.array([doubt[row], *(pairs.faults.deviation[k] * signature[k] for k in faults)])
         return multivariate_normal(mean, series.covariance + loadings.T @ loadings).logpdf(series.residual)
 
     constant, two = density(0) - values.alone[0], np.flatnonzero(pairs.beside >= 0)[:2]

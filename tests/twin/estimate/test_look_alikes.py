@@ -7,8 +7,11 @@ import viptwin
 from benchmarks import reference_wall
 from benchmarks.accuracy import retrofit, walls
 from tests.twin.estimate.wall import PER_DAY, Wall, day_of
+from viptwin.estimate.days import FOREVER
+from viptwin.estimate.diagnosis.hypotheses import Fault
 from viptwin.estimate.diagnosis.likelihood import Values
 from viptwin.estimate.diagnosis.posterior import diagnose
+from viptwin.estimate.diagnosis.series import faults_of
 from viptwin.estimate.diagnosis.witness import Witness, WitnessLikelihood
 
 PUNCTURE = 1e6
@@ -160,6 +163,11 @@ def test_the_panels_of_a_reference_wall_take_out_each_others_error_of_the_air(tm
     assert max(found["leak"]) < 550 and not any(found["false"])
 
 
+def test_a_venting_that_no_single_day_shows_is_found_within_two_weeks(tmp_path):
+    panels = walls.scored("solid-timber", 3, tmp_path, is_plain=False)
+    assert max(panel["days"] for panel in panels if panel["is_vented"]) <= 14
+
+
 def test_a_stray_week_behind_bare_concrete_is_no_venting(tmp_path):
     found = reference_wall.score(reference_wall.CASES["concrete"], [18], tmp_path)
     assert np.isfinite(found["vented"]).all() and not any(found["false"])
@@ -172,7 +180,8 @@ class TestWitness:
     def likelihood(self, residual):
         noisy = residual + np.random.default_rng(0).normal(0, 0.003, len(self.DAY))
         witness = Witness(noisy, np.ones(len(self.DAY)), 0 * self.DAY)
-        return WitnessLikelihood(witness, self.DAY, np.zeros((len(self.DAY),) * 2), self.RAMPS)
+        faults = faults_of([Fault("loose", 0.0, 1.0, 0.0, 1.0, (90,))], self.DAY, 0.0, {}, FOREVER)
+        return WitnessLikelihood(witness, self.DAY, np.zeros((len(self.DAY),) * 2), faults, faults.row == 0, 0.0)
 
     def credit(self, residual, signal):
         return self.likelihood(residual).of_damage(np.atleast_2d(signal), 0.3, 0.2).max()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from viptwin.estimate.day.cusum import cusum
 from viptwin.estimate.diagnosis.nominal import contents_after, nominal_rates
 from viptwin.estimate.diagnosis.posterior import Diagnosis
 from viptwin.estimate.filter.kalman import Belief
@@ -22,10 +23,9 @@ from viptwin.models.constants import ATMOSPHERE, DAY, Array
 from viptwin.models.instruments import Warmth
 
 _FAR = 4.0  # deviations, from which a state has changed unseen
-# Page's test: the slack, the sum to start from, and those that call for a diagnosis. Flux is tested far more often.
-_SLACK, _HEAD_START, _SPOT_ALARM, _FLUX_ALARM = 0.5, 1.0, 3.0, 4.0
+# Of `cusum`. Flux is tested far more often, and a fall can wait for more readings, since no failure makes one.
+_SPOT_ALARM, _FLUX_ALARM = (3.0, 4.5), (4.0, 6.0)
 _TYPE_SCATTER_WEIGHT, _NOMINAL_SCATTER_WEIGHT = 10.0, 4.0  # readings that each counts for
-_SIGNS = np.array([[1.0], [-1.0]])
 
 
 class Surprise(NamedTuple):
@@ -68,20 +68,13 @@ def _surprise(tracker: Tracker, belief: Belief, spots: Spot, unstated: Array) ->
     return Surprise(expected, innovation, noise, belief.project(expected.jacobian).variance + noise)
 
 
-def _drifts(sums: Array, score: Array, alarm: float) -> tuple[Array, Array]:
-    """Page's sums after these scores, and whether they call for a diagnosis."""
-    sums = np.maximum(sums + _SIGNS * score - _SLACK, 0.0)
-    is_alarm = (sums > alarm).any(axis=0)
-    return np.where(is_alarm, _HEAD_START, sums), is_alarm
-
-
 def watch_spots(state: TwinState, tracker: Tracker, rows: Array) -> Array:
     """Which of one instrument's readings surprise the filter. A tag's noise is learned from the others."""
     spots, memory = Spot(*rows), state.memory.panels
     panels, unstated = spots.panel.astype(np.intp), tag_noise(tracker.fleet, memory)
     _, innovation, _, variance = _surprise(tracker, state.belief.take(panels), spots, unstated)
     score = innovation / np.sqrt(variance)
-    memory.drift[:, 1, panels], is_alarm = _drifts(memory.drift[:, 1, panels], score, _SPOT_ALARM)
+    memory.drift[:, 1, panels], is_alarm = cusum(memory.drift[:, 1, panels], score, _SPOT_ALARM)
     if spots.instrument[0] == monthly.TAG:
         # A reading tells of the noise only where the noise makes up most of its variance.
         own = climate.or_else(spots.variance, unstated[panels])
@@ -141,7 +134,7 @@ def _take_flux(state: TwinState, tracker: Tracker, day: int) -> Array:
     expected = tracker.heat_flux(belief.mean, fleet.age_at(day + 1), means.warmth())
     innovation, noise = is_read * (means.flux - expected.value), means.noise / np.maximum(days, 1) + ~is_read
     score = innovation / np.sqrt(belief.project(expected.jacobian).variance + noise)
-    sums, is_alarm = _drifts(memory.panels.drift[:, 0], score, _FLUX_ALARM)
+    sums, is_alarm = cusum(memory.panels.drift[:, 0], score, _FLUX_ALARM)
     np.copyto(memory.panels.drift[:, 0], sums, where=is_read)
     weight = is_read * np.square(expected.conducted) / noise
     excess = (means.flux - belief.mean[ROW.offset]) / np.where(weight > 0, expected.conducted, 1.0)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from viptwin.estimate.day.cusum import cusum
 from viptwin.estimate.day.surroundings import Surroundings
 from viptwin.estimate.days import NEVER
 from viptwin.estimate.diagnosis.flux_log import WEEK
@@ -11,14 +12,15 @@ from viptwin.estimate.filter.tracker import METER_ROWS, ROW, Tracker
 from viptwin.estimate.fit.monthly import FluxSums, Renewal
 from viptwin.estimate.inputs import climate, priors
 from viptwin.estimate.inputs import wiring as w
+from viptwin.estimate.memory import Memory
 from viptwin.estimate.state import TwinState
 from viptwin.models import instruments
 from viptwin.models.ageing import Contents
 from viptwin.models.constants import Array
 from viptwin.models.instruments import Warmth
 
-_FAR = 4.0  # deviations
-_FIRST_DEVIATION, _DAILY_WALK = 0.1, 0.01  # of the ratio
+_FAR, _STRAYED = 4.0, 7.0  # deviations: of a day, and of their `cusum`
+_FIRST_DEVIATION, _DAILY_WALK, _ALLOWED = 0.1, 0.01, 0.1  # of the ratio
 _LEAST_WEIGHT = 6.0  # for a day to say something of λ
 
 
@@ -53,7 +55,10 @@ def take_flux(
     # The errors of the temperatures weigh as much more as the panel conducts.
     more = fleet.conductance * np.maximum(memory.meters.ratio[0] - 1, 0) * priors.THERMOMETER_PAIR_DEVIATION
     unsure = noise * memory.noise.factor + np.square(lasting / 4) + np.square(more)
-    is_odd, has_jumped = _watch(state, day, is_read, around.flux, nominal, unsure)
+    conducted = around.flux - state.belief.mean[ROW.offset]
+    unsure += state.belief.covariance[ROW.offset, ROW.offset]
+    has_strayed = _has_strayed(memory, is_read, conducted, nominal, unsure)
+    is_odd, has_jumped = _watch(memory, day, is_read, conducted, nominal, unsure)
     is_used = is_read & ~is_odd
     logged = [weight, per_offset * around.flux, per_offset, weight * day, weight * FluxSums(*sums).temperature]
     logged += [per_offset * lasting, theirs * theirs, theirs * own, theirs * inner, has_jumped - 1.0 * is_odd]
@@ -66,23 +71,27 @@ def take_flux(
     memory.pending.flux *= ~has_jumped
     memory.pending.flux += sums
     size = np.maximum(np.square(nominal), np.square(around.flux))
-    # A ratio far from what the last diagnosis saw calls for another, unless a known failure has raised it.
-    ratio, variance, diagnosed = memory.meters.ratio
-    is_far = np.abs(ratio - diagnosed) > _FIRST_DEVIATION * np.maximum(diagnosed, 0.5) + 2 * np.sqrt(variance)
-    is_far &= is_used & ((ratio < diagnosed) | ~memory.panels.may_have_failed)
-    return FluxDay(is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | is_far)
+    return FluxDay(is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | has_strayed)
 
 
-def _watch(
-    state: TwinState, day: int, is_read: Array, flux: Array, nominal: Array, noise: Array
-) -> tuple[Array, Array]:
+def _has_strayed(memory: Memory, is_read: Array, flux: Array, nominal: Array, noise: Array) -> Array:
+    """By over a tenth from the ratio that the last diagnosis saw, unless a known failure has raised it."""
+    meters, diagnosed, size = memory.meters, memory.meters.ratio[-1], np.abs(nominal)
+    left, allowed = flux * np.sign(nominal) - diagnosed * size, _ALLOWED * np.maximum(diagnosed, 0.5) * size
+    left -= np.maximum(np.minimum(left, allowed), -allowed)
+    score = np.minimum(np.maximum(left / np.sqrt(noise), -_FAR), _FAR * ~memory.panels.may_have_failed)
+    meters.strayed, is_alarm = cusum(meters.strayed, is_read * score, (_STRAYED, _STRAYED))
+    return is_alarm
+
+
+def _watch(memory: Memory, day: int, is_read: Array, flux: Array, nominal: Array, noise: Array) -> tuple[Array, Array]:
     """Which meters have an odd day, and which have jumped. A lone odd day is an outlier, and is forgotten."""
-    meters, offset_variance = state.memory.meters, state.belief.covariance[ROW.offset, ROW.offset]
+    meters = memory.meters
     ratio, variance = meters.ratio[:2]
     expected = ratio * nominal
     variance += np.square(_DAILY_WALK * ratio)
-    left, unsure = flux - state.belief.mean[ROW.offset] - expected, variance * np.square(nominal)
-    total = unsure + noise + offset_variance + state.memory.noise.wander_variance * np.square(expected)
+    left, unsure = flux - expected, variance * np.square(nominal)
+    total = unsure + noise + memory.noise.wander_variance * np.square(expected)
     is_odd = is_read & (np.square(left) > _FAR**2 * total)
     has_jumped = np.zeros_like(is_odd)
     if len(waiting := (meters.odd_day > NEVER).nonzero()[0]):
@@ -94,7 +103,7 @@ def _watch(
                 meters.jump_day[panel], variance[panel] = meters.odd_day[panel], 1e3
                 total[panel] += 1e3 * nominal[panel] ** 2
             else:
-                state.memory.flux_log.forget(panel, meters.odd_day[panel], meters.odd_day[panel])
+                memory.flux_log.forget(panel, meters.odd_day[panel], meters.odd_day[panel])
             meters.odd_day[panel] = NEVER
         is_odd &= ~has_jumped
     if is_odd.any():

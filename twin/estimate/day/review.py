@@ -47,22 +47,23 @@ class Reviewer:
             if (is_open and was.panel == "vented") or day - before.failed_day > DAYS_TO_SETTLE:
                 verdict = replace(verdict, panel=was.panel if is_open else "leak")
         # However long a case has been quiet, a chance of failure that doubles makes it new.
-        is_news |= before is not None and diagnosis.failed > max(2 * before.diagnosis.failed, _WATCHED)
+        has_doubled = before is not None and diagnosis.failed > max(2 * before.diagnosis.failed, _WATCHED)
+        is_anew = has_doubled or verdict != was or (is_news and was == Verdict())
         case = Case(
             diagnosis,
             verdict,
-            before.news_day if before and verdict == was and (was != Verdict() or not is_news) else day,
+            before.news_day if before and not is_anew else day,
             _sharper(before.onset, diagnosis.onset) if before and was.panel else diagnosis.onset,
             min(before.failed_day if before else day, day) if verdict.has_failed else FOREVER,
             notes_of(evidence.nominal, evidence.spots, evidence.series, diagnosis, self._wiring, panel),
         )
         case = state.cases[panel] = alerter.of_case(panel, before, case)
         is_pending = settle(alerter, panel, diagnosis)
-        has_changed = self._follow(state, panel, before, case, is_news)
+        has_changed = self._follow(state, panel, before, case, is_news or has_doubled)
         state.record.has_news |= has_changed or case.doubts != (before.doubts if before else [])
 
         memory, ratio = state.memory.panels, state.memory.meters.ratio
-        ratio[-1, panel] = ratio[0, panel]
+        ratio[-1, panel], state.memory.meters.strayed[:, panel] = ratio[0, panel], 0.0
         memory.is_disputed[panel], memory.may_have_failed[panel] = diagnosis.wrong > CLEAR, diagnosis.failed > RULED_OUT
         memory.is_meter_believed[panel] = "meter" not in case.ignored
 
@@ -98,11 +99,16 @@ class Reviewer:
 
 def _days_to_wait(case: Case, is_pending: bool, since_jump: int) -> int:
     """Few while a verdict is near, and ever more."""
-    days, wrong = min(case.diagnosis.day - case.news_day, max(since_jump - 2, 0)), case.diagnosis.wrong
+    days = min(case.diagnosis.day - case.news_day, max(since_jump - 2, 0))
+    wrong, findings = case.diagnosis.wrong, case.diagnosis.findings
     if case.verdict != Verdict() or (case.is_followed and wrong > RAISE and days > WEEK):
         is_open = case.verdict.panel == "undecided" or set(case.ignored) > set(case.verdict.blamed)
-        may_stop = case.verdict.panel == "leak" and case.verdict.confidence != "confirmed"
-        wait = min(6 * days + 2, _LONGEST_DOUBT if is_open else _LONGEST_TRUST if may_stop else FOREVER)
+        if is_open or (case.diagnosis.failed > RULED_OUT and not case.verdict.has_failed):
+            wait = min(6 * days + 2, _LONGEST_DOUBT)
+        elif case.verdict.confidence == "confirmed" and max(one.at_fault for one in findings) < RULED_OUT:
+            wait = FOREVER
+        else:
+            wait = min(6 * days + 2, _LONGEST_TRUST if case.verdict.panel == "leak" else FOREVER)
     else:
         wait = days // 32 + 1 if wrong > SETTLED else days // 8 + 3 if wrong > CLEAR / 2 else days // 2 + 5
     return min(wait, max(days // 2, 3)) if is_pending else wait

@@ -31,7 +31,6 @@ from viptwin.estimate.inputs.climate import Climatology
 from viptwin.estimate.memory import OWN_EVIDENCE, Stepped
 from viptwin.estimate.screening import screen
 from viptwin.estimate.state import TwinState
-from viptwin.estimate.verdict.decide import Verdict
 from viptwin.estimate.wall.correction import Walls
 from viptwin.ingest.readings import DAY_MS
 from viptwin.models.constants import DAY, REFERENCE_TEMPERATURE, YEAR, Array
@@ -98,7 +97,7 @@ class Stepper:
             surprised.update(has_jumped.nonzero()[0].tolist())
         blocks = [] if table is None else pressure_spots(state, tracker, self._wiring, wires, day, table, around)
         blocks += inspection_spots(self._fleet, self._wiring, day, self.inspections.get(day, ()))
-        due = set((is_read & (memory.review_day <= day)).nonzero()[0].tolist())
+        due = set((around.has_flux & (memory.review_day <= day)).nonzero()[0].tolist())
         for rows in blocks:
             surprised.update(rows[0, filtering.watch_spots(state, tracker, rows)].astype(int).tolist())
             due.update(n for n in rows[0].astype(int).tolist() if self._is_heard_now(state, n, Spot(*rows), day))
@@ -139,9 +138,8 @@ class Stepper:
         case, review_day = state.cases.get(panel), state.memory.panels.review_day
         if case is None or spots.instrument[0] != monthly.TAG:
             return case is not None
-        if case.verdict.confidence == "confirmed" or case.verdict == Verdict(blamed=("meter",)):
-            return False
-        review_day[panel] = min(review_day[panel], case.diagnosis.day + WEEK)
+        if case.awaits_tag:
+            review_day[panel] = min(review_day[panel], case.diagnosis.day + WEEK)
         return bool(day >= review_day[panel])
 
     def _usual_of(self, state: TwinState) -> Array:

@@ -55,15 +55,14 @@ class FluxLog:
             return
         edges = edges_on(day, self.edges[0] if len(self.edges) else day)
         sums = np.zeros((len(Sums._fields), len(edges) - 1, self.sums.shape[2]), dtype=np.float32)
-        has_jump = self.sums[-1].any(axis=1).tolist()
-        for old, new in enumerate(np.searchsorted(edges, self.edges[:-1], side="right").tolist()):
-            joined = self.sums[:, old]
-            if has_jump[old] and edges[new] - edges[new - 1] > 1:
-                jump = joined[-1]
-                # A span that mixed the days before a jump with those after it would fit nothing.
-                sums[:, new - 1] *= jump <= 0
-                joined = joined * (jump >= 0)
-            sums[:, new - 1] += joined
+        new = edges.searchsorted(self.edges[:-1], side="right") - 1
+        first = new.searchsorted(new)  # of those that each is joined with
+        # A span that mixed the days before a jump with those after it would fit nothing.
+        for old, panel in np.argwhere(self.sums[-1] * (np.diff(edges)[new, None] > 1)).tolist():
+            self.sums[:, slice(first[old], old) if self.sums[-1, old, panel] > 0 else old, panel] = 0.0
+        for old in np.flatnonzero(first != np.arange(len(new))).tolist():
+            self.sums[:, first[old]] += self.sums[:, old]
+        sums[:, new] = self.sums[:, first]
         self.edges, self.sums = edges, sums
 
     def forget(self, panel: int, first_day: int, last_day: int) -> None:

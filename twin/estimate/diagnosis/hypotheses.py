@@ -10,7 +10,6 @@ from viptwin.estimate.inputs import priors
 Source = Literal["meter", "tag", "va_q_check", "lift-off", "laboratory", "thermography"]
 Condition = Literal["sound", "ages_faster", "poor", "leak", "vented", "replaced"]
 Part = Literal["sensor", "thermometer", "logger", "panel"]
-Unit = Literal["factor", "offset"]
 
 # The panel. Its failures come at the rates of `priors`, and half of them are punctures.
 FAILURES = priors.INSTALLATION_FAILURE_SHARE, priors.LATER_FAILURES_A_YEAR
@@ -29,14 +28,14 @@ class Fault(NamedTuple):
     mean: float
     deviation: float
     takes_days: tuple[float, ...] = (0,)  # to reach that size
-    unit: Unit = "factor"
+    is_offset: bool = False
     part: Part = "sensor"
 
 
 METER_FAULTS = (
     Fault("gain", 0.0, 0.005, 0.0, 0.06),
     Fault("joint", 0.1, 0.0, 0.12, 0.1),
-    Fault("offset", 0.02, 0.005, 0.0, 0.3, unit="offset"),
+    Fault("offset", 0.02, 0.005, 0.0, 0.3, is_offset=True),
     Fault("detached", 0.01, 0.01, -0.5, 0.3),
     Fault("detached", 0.0, 0.01, -0.4, 0.15, (90, 360, 1440)),
     Fault("reversed", 0.01, 5e-4, -2.0, 0.3),
@@ -45,18 +44,17 @@ METER_FAULTS = (
     Fault("scale", 0.0, 3e-5, 0.5, 0.7, (360,)),
     Fault("loose", 0.003, 0.003, 0.7, 0.8, (0, 4), part="thermometer"),
     Fault("loose", 0.0, 2e-4, 0.6, 0.4, (90, 360), part="thermometer"),
-    Fault("logger_zero", 0.0, 0.02, 0.0, 0.4, unit="offset", part="logger"),
+    Fault("logger_zero", 0.0, 0.02, 0.0, 0.4, is_offset=True, part="logger"),
     Fault("logger_scale", 0.0, 0.01, 0.0, 0.1, part="logger"),
 )
-TAG_FAULT = Fault("step", 2e-3, 3e-4, 0.0, 2.0)
-HAND_FAULT = Fault("step", 1e-4, 1e-4, 0.0, 3.0)  # rarer: an instrument brought to the panel can be checked
+# A step, and the share of readings that are as far off by themselves: a slip, or an entry for the wrong panel
+TAG_FAULTS = Fault("step", 2e-3, 3e-4, 0.0, 2.0), 3e-5
+HAND_FAULTS = Fault("step", 1e-4, 1e-4, 0.0, 3.0), 1e-3  # an instrument brought to the panel can be checked
 # Once a panel has been found failed, its defect may grow or clog. This shows in each instrument like a fault.
 WORSENING = (
     Fault("worsens", 0.0, 0.02, 0.9, 0.35, part="panel"),
     Fault("worsens", 0.0, 0.3, 0.15, 0.15, (90, 360), part="panel"),
 )
-# One wild reading, as large as such a step: a slip of the reader, or an entry for the wrong panel
-OUTLIER_SHARE: dict[bool, float] = {True: 3e-5, False: 1e-3}  # by whether it is a tag's
 MENDED_SHARE = 0.1  # of faults, each time that their age grows e-fold
 
 # A meter that errs by less is allowed for, and calls for nobody.

@@ -30,7 +30,7 @@ def sized(score: Array, information: Array, mean: Array | float, deviation: Arra
     own = 1 / np.square(deviation)
     precision, pull = information + own, score + mean * own
     size = pull / precision
-    return Sized((pull * size - mean * mean * own - np.log(precision / own)) / 2, size, precision)
+    return Sized((pull * size - np.log(precision) - (mean * mean * own - np.log(own))) / 2, size, precision)
 
 
 def whitening(covariance: Array) -> Array:
@@ -62,31 +62,61 @@ class Pairs(NamedTuple):
 
 
 class _Whitened(NamedTuple):
-    """By damage: the residuals that it leaves, and the direction in which its own size may move them."""
+    """By damage: the residuals that it leaves, the direction in which its own size may move them, and its fit."""
 
     left: Array
     doubt: Array
     has_failed: Array
     credit: Array
+    log_likelihood: Array
+    size: Array
+    precision: Array
 
-    def fitted(self) -> tuple[Array, Array, Array]:
-        """The log-likelihood, and that size with its precision."""
-        precision = 1 + np.einsum("ij,ij->i", self.doubt, self.doubt, dtype=float)
-        size = np.einsum("ij,ij->i", self.left, self.doubt) / precision
-        misfit = np.einsum("ij,ij->i", self.left, self.left) - np.square(size) * precision
-        return self.credit - (misfit + np.log(precision)) / 2, size, precision
+    @classmethod
+    def of(cls, left: Array, doubt: Array, has_failed: Array, credit: Array) -> "_Whitened":
+        precision = 1 + np.vecdot(doubt, doubt)
+        size = np.vecdot(left, doubt) / precision
+        misfit = np.vecdot(left, left) - np.square(size) * precision + np.log(precision)
+        return cls(left, doubt, has_failed, credit, misfit / -2, size, precision)
 
-    def take(self, rows: Array) -> "_Whitened":
-        return _Whitened(*(column[rows] for column in self))
+    def take(self, rows: Array | slice) -> "_Whitened":
+        return _Whitened(*[column[rows] for column in self])
 
-    def with_each(self, faults: Faults, signature: Array) -> tuple[Array, Array]:
+    def with_each(self, faults: Faults) -> tuple[Array, Array]:
         """By (damage, fault): the log-likelihood with the fault's prior, and the fault's size."""
-        alone, size, precision = (row[:, None] for row in self.fitted())
+        signature, size, precision = faults.signature, self.size[:, None], self.precision[:, None]
         shared = self.doubt @ signature.T
-        information = np.maximum(np.einsum("ij,ij->i", signature, signature) - np.square(shared) / precision, 0)
+        per_size = shared / precision
+        information = np.maximum(np.vecdot(signature, signature) - shared * per_size, 0)
         found = sized(self.left @ signature.T - size * shared, information, faults.mean, faults.deviation)
-        log_weight = alone + faults.log_prior + found.log_ratio - _past_its_size(size - shared * found.mean / precision)
-        return np.where(self.has_failed[:, None] | (faults.is_worsening == 0), log_weight, -np.inf), found.mean
+        log_weight = found.log_ratio - _past_its_size(size - per_size * found.mean)
+        log_weight += (self.log_likelihood + self.credit)[:, None] + faults.log_prior
+        if faults.is_worsening.any():
+            log_weight[~self.has_failed[:, None] & (faults.is_worsening > 0)] = -np.inf
+        return log_weight, found.mean
+
+
+class _Beside:
+    """A fault that a sound panel needs, integrated out, and the likeliest second ones."""
+
+    def __init__(self, first: int, faults: Faults, sound: _Whitened) -> None:
+        signature, self.first = faults.signature[first], first
+        self._expected, self._loading = signature * faults.mean[first], signature * faults.deviation[first]
+        self._shrink = 1 / np.sqrt(1 + self._loading @ self._loading)
+        log_prior = faults.log_prior + faults.log_prior[first] + np.log(self._shrink)
+        faults = faults._replace(log_prior=log_prior, signature=self._across(faults.signature))
+        self.second = largest(self._without(sound).with_each(faults)[0][0], _SEARCHED // 2)
+        self._faults = faults.take(self.second)
+
+    def _across(self, rows: Array) -> Array:
+        return rows - (rows @ self._loading)[:, None] * (self._loading * (self._shrink**2 / (1 + self._shrink)))
+
+    def _without(self, whitened: _Whitened) -> _Whitened:
+        left, doubt, has_failed, credit = whitened[:4]
+        return _Whitened.of(self._across(left - self._expected), self._across(doubt), has_failed, credit)
+
+    def weigh(self, whitened: _Whitened) -> tuple[Array, Array]:
+        return self._without(whitened).with_each(self._faults)
 
 
 class Values:
@@ -98,47 +128,32 @@ class Values:
     def __init__(self, series: Series, damage: Damage) -> None:
         white, signal = whitening(series.covariance), series.signal(damage.air(series.day))
         expected, doubt = (rows @ white.astype(np.float32) for rows in signal)
-        self._faults, self._signature = series.faults, series.faults.signature @ white
-        whitened = _Whitened(series.residual @ white - expected, doubt, damage.condition >= LEAK, np.zeros(len(doubt)))
-        log_likelihood, size, _ = whitened.fitted()
+        faults = self._faults = series.faults._replace(signature=series.faults.signature @ white)
+        left, none = series.residual @ white - expected, np.zeros(len(doubt))
+        whitened = _Whitened.of(left, doubt.astype(float), damage.condition >= LEAK, none)
         if series.credit:
-            whitened = whitened._replace(credit=series.credit(signal[0] + size[:, None] * signal[1]))
-        self._whitened, self.alone = whitened, log_likelihood + whitened.credit - _past_its_size(size)
-        sound = whitened.take(np.array([0]))
-        searched = sound.with_each(self._faults, self._signature)[0][0]
-        self._needed, self.at_best = None, self.alone
-        if searched.max() > self.alone[0] + _NEEDED:
-            self._needed = int(searched.argmax())
-            rows = np.append(self._needed, self._beside(self._needed, sound)[0])
-            beside = whitened.with_each(self._faults.take(rows), self._signature[rows])[0]
-            self.at_best = np.maximum(self.alone, beside.max(axis=1))
+            size = whitened.size.astype(np.float32)[:, None]
+            whitened = whitened._replace(credit=series.credit(signal[0] + size * signal[1]))
+        self._whitened, sound = whitened, whitened.take(slice(1))
+        self.alone = self.at_best = whitened.log_likelihood + whitened.credit - _past_its_size(whitened.size)
+        self._beside, self._searched = None, sound.with_each(faults)[0][0]
+        if self._searched.max() > self.alone[0] + _NEEDED:
+            self._beside = _Beside(int(self._searched.argmax()), faults, sound)
+            likeliest = faults.take(np.append(self._beside.first, self._beside.second))
+            self.at_best = np.maximum(self.alone, whitened.with_each(likeliest)[0].max(axis=1))
 
     def pairs(self, damage: Array, likeliest: Array) -> Pairs:
-        """For these damages. Faults are searched beside the `likeliest`, of which the first is no damage."""
-        faults, whitened, tried = self._faults, self._whitened.take(damage), self._whitened.take(likeliest)
-        searched, _ = tried.with_each(faults, self._signature)
-        kept = np.unique(np.concatenate([largest(row, _SEARCHED) for row in searched]))
-        blocks = [(kept, *whitened.with_each(faults.take(kept), self._signature[kept]), np.full(len(kept), -1))]
-        # Where a sound panel needs a fault, there may be a second.
-        if (first := self._needed) is not None:
-            second, log_weight, size = self._beside(first, whitened)
-            blocks.append((second, log_weight, size, np.full(len(second), np.searchsorted(kept, first))))
-        rows, log_weight, size, beside = (np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True))
-        return Pairs(faults.take(rows), log_weight, size, beside)
-
-    def _beside(self, first: int, whitened: _Whitened) -> tuple[Array, Array, Array]:
-        """The likeliest second faults, with their weights and sizes, once the first is integrated out."""
-        faults, loading = self._faults, self._signature[first] * self._faults.deviation[first]
-        expected, shrink = self._signature[first] * faults.mean[first], 1 / np.sqrt(1 + loading @ loading)
-
-        def across(rows: Array) -> Array:
-            return rows - np.outer(rows @ loading, loading * (shrink**2 / (1 + shrink)))
-
-        signature = across(self._signature)
-        whitened = whitened._replace(left=across(whitened.left - expected), doubt=across(whitened.doubt))
-        second = largest(whitened.take(np.array([0])).with_each(faults, signature)[0][0], _SEARCHED // 2)
-        log_weight, size = whitened.with_each(faults.take(second), signature[second])
-        return second, log_weight + faults.log_prior[first] + np.log(shrink), size
+        """For these damages. Faults are searched beside a sound panel, and beside the `likeliest` damages."""
+        faults, whitened = self._faults, self._whitened.take(damage)
+        searched = self._whitened.take(likeliest).with_each(faults)[0] if len(likeliest) else ()
+        kept = np.unique(np.concatenate([largest(row, _SEARCHED) for row in (self._searched, *searched)]))
+        likely = faults.take(kept)
+        pairs = Pairs(likely, *whitened.with_each(likely), np.full(len(kept), -1))
+        if (beside := self._beside) is None:
+            return pairs
+        second = *beside.weigh(whitened), np.full(len(beside.second), np.searchsorted(kept, beside.first))
+        both = (np.concatenate(parts, axis=-1) for parts in zip(pairs[1:], second, strict=True))
+        return Pairs(faults.take(np.append(kept, beside.second)), *both)
 
 
 class Bounds:

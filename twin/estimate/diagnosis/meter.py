@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from viptwin.estimate.diagnosis import hypotheses as h
 from viptwin.estimate.diagnosis.damage import size_deviation
@@ -112,7 +111,8 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     course = residual - meter.offset[0] * spans.per_offset
     if len(day) > 4:
         # A span or two that stray from those on both sides are noisier than they claim, as behind bare concrete.
-        inner, middle = np.arange(2, len(day) - 2), np.sort(sliding_window_view(course, 5))[:, 2]
+        inner = np.arange(2, len(day) - 2)
+        middle = np.sort(course[inner[:, None] + np.arange(-2, 3)])[:, 2]
         covariance[inner, inner] += np.maximum(np.square(course[inner] - middle) - 4 * spans.noise[inner], 0)
     jumps = jumps_in(course, covariance)
     covariance = with_shape_error(covariance, spans.noise, day, course, jumps, spans.sums.days > 0)
@@ -121,18 +121,16 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     witnessed = [part for part, mates in meter.mates.items() if mates.shape[2] >= fewest[part]]
     table = [fault for fault in h.METER_FAULTS if fault.part != "logger" or "logger" in witnessed]
     table += h.WORSENING if failed_day < day[-1] else ()
-    back, renewals = recovery(course, jumps), [meter.renewals.get(fault.part, ()) for fault in table]
-    faults = faults_of(table, day, {"offset": spans.per_offset}, renewals, failed_day)
-    faults = with_mended(faults, day, back, spans.first)
-    parts = np.array([fault.part for fault in table])
-    is_loose = parts[faults.row] == "thermometer"
+    back = recovery(course, jumps)
+    faults = with_mended(faults_of(table, day, spans.per_offset, meter.renewals, failed_day), day, back, spans.first)
+    of_part = {part: np.array([fault.part == part for fault in table])[faults.row] for part in fewest}
     faces = WitnessLikelihood(
-        _neighbours(spans.sums), day, _FACES_FOLLOW**2 * shared, faults.signature[is_loose], _NEIGHBOURS_STEP
+        _neighbours(spans.sums), day, _FACES_FOLLOW**2 * shared, faults, of_part["thermometer"], _NEIGHBOURS_STEP
     )
-    faults = faces.of_faults(faults, is_loose)
+    faults = faces.faults
     for part in witnessed:
-        mates, is_shown = _mates(meter.mates[part], spans, fewest[part]), parts[faults.row] == part
-        faults = WitnessLikelihood(mates, day, shared, faults.signature[is_shown]).of_faults(faults, is_shown)
+        mates = _mates(meter.mates[part], spans, fewest[part])
+        faults = WitnessLikelihood(mates, day, shared, faults, of_part[part], 0.0).faults
 
     signal, recovered = _signal(meter, nominal, spans), None if back is None or jumps[back] > 0 else spans.first[back]
     series = Series(

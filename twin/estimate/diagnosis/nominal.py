@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from viptwin.estimate.inputs.fleet import Fleet
+from viptwin.estimate.inputs.fleet import Fleet, Panels
 from viptwin.models import instruments
-from viptwin.models.ageing import Contents, Exposure, humidity_after, pressure_after
+from viptwin.models.ageing import Contents, Exposure, Rates, humidity_after, pressure_after
 from viptwin.models.conductivity import core_conductivity
 from viptwin.models.constants import DAY, YEAR, Array, Floats
 from viptwin.models.cores import Core
@@ -14,14 +14,15 @@ from viptwin.models.cores import Core
 # A sound panel's `deviations`: with a data sheet, and without or with a getter
 _STATED, _UNSTATED = (0.8, 1.25, 0.0), (2.0, 2.0, 0.0)
 _RATE_WALK, _GETTERED_RATE_WALK = 0.15, 1.5  # in a year
+_SHARES = np.linspace(0, 1, 9) ** 1.5  # of its life, between which its course is taken as straight
 
 
-def nominal_rates(fleet: Fleet) -> Array:
+def nominal_rates(fleet: Fleet, panels: Panels = slice(None)) -> Rates:
     """A getter is as likely spent as not, and a desiccant outlasts it."""
-    return fleet.rates * np.where(fleet.capacities > 0, [[0.5], [0.0]], 1.0)
+    return Rates(*fleet.rates[:, panels] * np.where(fleet.capacities[:, panels] > 0, [[0.5], [0.0]], 1.0))
 
 
-def contents_after(core: Core, rates: Array, exposure: Array, share: Floats = 1.0) -> Contents:
+def contents_after(core: Core, rates: Rates, exposure: Array, share: Floats = 1.0) -> Contents:
     """After a `share` of this lifelong exposure, which is in seconds."""
     pressure = pressure_after(core.initial_pressure, rates[0] * exposure[0], share)
     return Contents(pressure, humidity_after(core, 0.0, rates[1], Exposure(*exposure), share, steps=2))
@@ -42,19 +43,22 @@ class Nominal(NamedTuple):
     @classmethod
     def of(cls, fleet: Fleet, panel: int, exposure: Array, astray: Array, today: int) -> "Nominal":
         """Its siblings have proved to lie so far `astray`, in the rows of `deviations`."""
-        core, made, shares = fleet.core_of(panel), float(fleet.manufactured[panel]), np.linspace(0, 1, 9) ** 1.5
+        core, made = fleet.core_of(panel), float(fleet.manufactured[panel])
         has_getter = bool(fleet.capacities[0, panel])
-        rates = nominal_rates(fleet)[:, panel]
+        air, water = nominal_rates(fleet, slice(panel, panel + 1))
         is_known = fleet.is_rate_stated[0, panel] and not has_getter
         deviations = np.hypot(_STATED if is_known else _UNSTATED, astray)
-        contents, wet = (contents_after(core, rates * [1, 1 + more], exposure, shares) for more in (0, deviations[1]))
+        rates = Rates(air, water * np.array([[1.0], [1 + deviations[1]]]))
+        both = contents_after(core, rates, exposure, _SHARES)
+        humidity, wet = np.asarray(both.humidity)
+        contents = both._replace(humidity=humidity)
         return cls(
             core,
             made,
             today,
-            made + (today + 1 - made) * shares,
+            made + (today + 1 - made) * _SHARES,
             np.array([*contents[:2], instruments.conductivity(core, contents)]),
-            np.asarray(wet.humidity),
+            wet,
             deviations,
             has_getter,
         )

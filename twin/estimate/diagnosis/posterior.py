@@ -19,7 +19,7 @@ from viptwin.models.constants import DAY, YEAR, Array
 
 _SEARCHED = 80  # of the damages, the likeliest by all instruments and by each alone are paired with faults
 _NEGLIGIBLE, _LESSER = 1e-4, 0.5
-_TAIL = 0.002  # of an onset's probability, left out of its range on either side
+_ONSET_SHARES = np.array([0.002, 0.5, 0.998])  # of its probability, that lie before each of an `Onset`
 
 
 class Onset(NamedTuple):
@@ -120,7 +120,7 @@ def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: O
         is_near = (damage.latest > failed.earliest) & (damage.earliest <= failed.latest) & (damage.condition >= LEAK)
         views.append(np.where(is_near, together, -np.inf))
     kept = np.unique(np.concatenate([[0], *(largest(view, _SEARCHED) for view in views)]))
-    likeliest = np.unique([0, *(np.argmax(view) for view in views)])
+    likeliest = np.array(sorted({view.argmax() for view in views} - {0}))
     summed = [_summed(one.alone[kept], one.pairs(kept, likeliest), today) for one in weighed]
 
     # Beside the rest of the damages, no fault is likely.
@@ -162,9 +162,9 @@ def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: O
 
 
 def _onset(earliest: Array, latest: Array, chance: Array) -> Onset:
-    order = np.argsort(earliest + latest, kind="stable")
-    rising = np.cumsum(chance[order])
-    first, middle, last = order[np.searchsorted(rising, np.array([_TAIL, 0.5, 1 - _TAIL]) * rising[-1])]
+    order = (earliest + latest).argsort(kind="stable")
+    rising = chance[order].cumsum()
+    first, middle, last = order[rising.searchsorted(_ONSET_SHARES * rising[-1])].tolist()
     return Onset(int(earliest[first]), int((earliest[middle] + latest[middle] + 1) / 2), int(latest[last]))
 
 
@@ -190,14 +190,15 @@ def _finding(series: Series, summed: _Summed, chance: Array, accuses: float) -> 
     before = np.where(faults.first > 0, series.last_day[faults.first - 1], series.first_day[0])
     names, changes = np.array([fault.name for fault in series.table])[faults.row], []
     for name in dict.fromkeys(names[by_fault > _NEGLIGIBLE].tolist()):
-        own = np.flatnonzero(names == name)
-        best = own[np.argmax(by_fault[own])]
+        own = (names == name).nonzero()[0]
+        chances = by_fault[own]
+        best = own[chances.argmax()]
         changes.append(
             Change(
                 name,
-                min(float(by_fault[own].sum()), 1.0),
+                min(float(chances.sum()), 1.0),
                 min(float(matters[own].sum()), 1.0),
-                _onset(before[own], series.first_day[faults.first[own]], by_fault[own]),
+                _onset(before[own], series.first_day[faults.first[own]], chances),
                 int(faults.end[best]) if faults.end[best] < FOREVER else None,
                 float(joint[:, best] @ size[:, best] / by_fault[best]),
                 bool(faults.first[best] == 0),

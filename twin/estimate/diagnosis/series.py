@@ -1,6 +1,7 @@
 """One instrument's residuals, and the signatures that its own faults would leave in them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Faults(NamedTuple):
     signature: Array  # (hypotheses, residuals)
 
     def take(self, rows: Array) -> "Faults":
-        return Faults(*(column[rows] for column in self))
+        return Faults(*[column[rows] for column in self])
 
 
 def joined(parts: Sequence[Faults]) -> Faults:
@@ -65,25 +66,25 @@ class Series(NamedTuple):
 
 def jumps_in(residual: Array, covariance: Array) -> Array:
     """The step into each residual from the one before, or 0 where their covariance explains it."""
-    step, own = np.diff(residual), covariance.diagonal()
-    variance = own[1:] + own[:-1] - 2 * covariance.diagonal(1)
-    return np.append(0.0, step * (np.square(step) > _JUMP**2 * variance))
+    step, own, jumps = residual[1:] - residual[:-1], covariance.diagonal(), np.zeros(len(residual))
+    jumps[1:] = step * (np.square(step) > _JUMP**2 * (own[1:] + own[:-1] - 2 * covariance.diagonal(1)))
+    return jumps
 
 
 def with_shape_error(sound: Array, noise: Array, day: Array, residual: Array, jumps: Array, spans: Array) -> Array:
     """The `sound` covariance, and more. A hypothesis must still explain all of a change, but not its exact course."""
-    apart, then = np.abs(day[:, None] - day), np.searchsorted(day, day - _CHANGE_SINCE_DAYS)
-    then = np.minimum(then, np.maximum(np.arange(len(day)) - 1, 0))
-    usual = np.sqrt(np.abs(sound.diagonal() + sound[then, then] - 2 * sound[then, np.arange(len(day))]))
-    change = residual - residual[then]
-    change -= np.clip(change, -usual, usual)
-    error = _SHAPE_ERROR * change
-    shape = np.outer(error, error) * (np.exp(apart / -_SHAPE_LASTS_DAYS) + np.eye(len(day)) / 2)
+    now, own = np.arange(len(day)), sound.diagonal()
+    then = np.minimum(day.searchsorted(day - _CHANGE_SINCE_DAYS), np.maximum(now - 1, 0))
+    change, usual = residual - residual[then], np.sqrt(np.abs(own + own[then] - 2 * sound[then, now]))
+    change -= np.maximum(np.minimum(change, usual), -usual)
+    error, beside = _SHAPE_ERROR * change, np.abs(jumps)
+    shape = error[:, None] * error * np.exp(np.abs(day[:, None] - day) / -_SHAPE_LASTS_DAYS)
     # Nor is it known just when within one of the `spans`, those of more than a moment, it has changed.
-    shape += np.diag(np.square(_UNEVEN * spans * np.maximum(np.abs(jumps), np.abs(np.append(jumps[1:], 0.0)))))
+    beside[:-1] = np.maximum(beside[:-1], beside[1:])
+    shape[now, now] += np.square(error) / 2 + np.square(_UNEVEN * spans * beside)
     weight = change * np.square(error) / (np.square(error) + noise)
     along = shape @ weight
-    return sound + shape - np.outer(along, along / (along @ weight + 1e-300))
+    return sound + shape - along[:, None] * (along / (along @ weight + 1e-300))
 
 
 def recovery(residual: Array, jumps: Array) -> int | None:
@@ -95,46 +96,51 @@ def recovery(residual: Array, jumps: Array) -> int | None:
 def faults_of(
     table: Sequence[Fault],
     day: Array,
-    units: Mapping[h.Unit, Array],
-    renewals: Sequence[Sequence[float]],
+    per_offset: Array | float,
+    renewals: Mapping[h.Part, Sequence[float]],
     failed_day: float,
 ) -> Faults:
-    """Each row of the table, with its onset before each residual in turn. It ends when its part is renewed.
+    """Each row of the table, with its onset before each residual in turn. It ends on a day when its part is renewed.
 
-    `units` has what one of each unit adds to the residuals, and `renewals` those days for each row.
+    `per_offset` is what one W/m² adds to the residuals.
     """
-    count, gap = len(day), np.diff(day, prepend=day[0])
-    since, onsets = day - (day - gap / 2)[:, None], np.arange(count)
-    shapes = {0.0: np.triu(np.ones((count, count)))}
-    parts = []
-    for row, (fault, renewed) in enumerate(zip(table, renewals, strict=True)):
-        is_start, end = onsets == 0, np.full(count, FOREVER)
+    (row, from_the_start, a_year, mean, deviation, is_offset, parts), (spans, shape) = _columns(tuple(table))
+    gap, is_start, end = (
+        np.zeros(len(day)),
+        np.zeros((len(row), len(day)), bool),
+        np.full((len(row), len(day)), FOREVER),
+    )
+    gap[1:], is_start[:, 0], is_worsening = day[1:] - day[:-1], True, parts == "panel"
+    for part, renewed in renewals.items():
         if renewed:
             tenure = np.searchsorted(renewed, day)
-            is_start, end = np.diff(tenure, prepend=-1) > 0, np.append(renewed, FOREVER)[tenure]
-        prior = np.where(is_start, fault.from_the_start, gap * (fault.a_year * DAY / YEAR)) / len(fault.takes_days)
-        if fault.part == "panel":
-            prior *= day > failed_day + 1
-        columns = np.empty((8, count))
-        columns[7] = fault.part == "panel"
-        columns[0], columns[1], columns[2], columns[3] = row, prior, onsets, end
-        columns[4], columns[5] = fault.mean, fault.deviation
-        of_gain = np.where(is_start, h.TOLERATED_FROM_THE_START, h.TOLERATED_STEP)
-        columns[6] = (
-            np.inf if fault.part in ("logger", "panel") else h.TOLERATED_OFFSET if fault.unit == "offset" else of_gain
-        )
-        for takes in fault.takes_days:
-            if takes not in shapes:
-                shapes[takes] = np.clip(since / takes, 0.0, 1.0)
-            signature = shapes[takes] * units[fault.unit] if fault.unit in units else shapes[takes]
-            parts.append((columns, signature * (day < end[:, None]) if renewed else signature))
-    columns, signature = np.hstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
-    is_possible = columns[1] > 0
-    rows, prior, first, end, mean, deviation, tolerated, worsens = columns[:, is_possible]
-    signature = signature[is_possible]
-    return Faults(
-        rows.astype(int), np.log(prior), first.astype(int), end, mean, deviation, tolerated, worsens, signature
-    )
+            is_start[parts == part] = np.diff(tenure, prepend=-1) > 0
+            end[parts == part] = np.append(renewed, FOREVER)[tenure]
+    prior = np.where(is_start, from_the_start[:, None], a_year[:, None] * (gap * DAY / YEAR))
+    prior[is_worsening] *= day > failed_day + 1
+    k, first = cells = prior.nonzero()
+
+    onsets, since = np.arange(len(day)), day - (day - gap / 2)[:, None]
+    shapes = np.array([(since / span).clip(0.0, 1.0) if span else onsets >= onsets[:, None] for span in spans], float)
+    signature = shapes[shape[k], first]
+    signature[is_offset[k]] *= per_offset
+    if any(renewals.values()):
+        signature *= day < end[cells][:, None]
+    tolerated = np.where(is_start[cells], h.TOLERATED_FROM_THE_START, h.TOLERATED_STEP)
+    tolerated[is_offset[k]], tolerated[(is_worsening | (parts == "logger"))[k]] = h.TOLERATED_OFFSET, np.inf
+    sizes = mean[k], deviation[k], tolerated
+    return Faults(row[k], np.log(prior[cells]), first, end[cells], *sizes, is_worsening[k], signature)
+
+
+@cache
+def _columns(table: tuple[Fault, ...]) -> tuple[list[Array], tuple[Array, Array]]:
+    """With an entry for each time that a fault may take, which share its rates. Also those times, and each entry's."""
+    entries = []
+    for row, (_, from_the_start, a_year, mean, deviation, takes_days, is_offset, part) in enumerate(table):
+        rates = from_the_start / len(takes_days), a_year / len(takes_days)
+        entries += [(row, *rates, mean, deviation, is_offset, part, takes) for takes in takes_days]
+    *columns, takes = map(np.array, zip(*entries, strict=True))
+    return columns, np.unique(takes, return_inverse=True)
 
 
 def with_mended(faults: Faults, day: Array, back: int | None, first_day: Array) -> Faults:

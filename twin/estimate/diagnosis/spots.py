@@ -45,7 +45,7 @@ def spot_series(
 ) -> Iterator[Series]:
     """`spots` are the rows of one panel's `Spot`, oldest first. `tag_noise` is the variance where none is stated."""
     kinds = 2 * Spot(*spots).instrument + (Spot(*spots).side != 0)
-    for kind in np.unique(kinds).tolist():
+    for kind in sorted({*kinds.tolist()}):
         if (source := SOURCES.get(int(kind // 2))) is None:
             continue
         own = np.flatnonzero(kinds == kind)
@@ -57,10 +57,12 @@ def spot_series(
 
 
 def nominal_reading(read: Spot, nominal: Nominal) -> Array:
+    """For readings of one instrument."""
     pressure, humidity, _ = nominal.on(read.day + 0.5)
     contents, warmth = Contents(pressure, humidity), Warmth(read.temperature, read.saturation, read.difference)
-    in_laboratory = instruments.conductivity(nominal.core, contents, warmth)
-    return np.where(read.instrument == monthly.LABORATORY, in_laboratory, instruments.total_pressure(contents, warmth))
+    if np.any(read.instrument == monthly.LABORATORY):
+        return instruments.conductivity(nominal.core, contents, warmth)
+    return instruments.total_pressure(contents, warmth)
 
 
 def _series(source: h.Source, read: Spot, nominal: Nominal, of: State, knee: float, failed_day: float) -> Series:
@@ -108,11 +110,11 @@ def _series(source: h.Source, read: Spot, nominal: Nominal, of: State, knee: flo
         covariance = with_shape_error(covariance, noise * np.square(slope), day, residual, jumps, read.readings > 1)
         back = recovery(residual, jumps)
 
-    step = h.TAG_FAULT if source == "tag" else h.HAND_FAULT
+    step, outlier_share = h.TAG_FAULTS if source == "tag" else h.HAND_FAULTS
     table = step, *(h.WORSENING if failed_day < day[-1] and not is_bound else ())
-    renewals = np.unique(read.tag_since)[1:].tolist() if source == "tag" else []
-    lasting = faults_of(table, day, {}, [renewals] * len(table), failed_day)
-    outliers = _outliers(len(table), read.day, h.OUTLIER_SHARE[source == "tag"], step.deviation)
+    renewals = sorted({*read.tag_since.tolist()})[1:] if source == "tag" else []
+    lasting = faults_of(table, day, 0.0, {"sensor": renewals, "panel": renewals}, failed_day)
+    outliers = _outliers(len(table), read.day, outlier_share, step.deviation)
     faults = joined([with_mended(lasting, day, back, read.day), outliers])
     recovered = None if back is None or residual[back] > residual[back - 1] else float(read.day[back])
     table = (*table, h.Fault("outlier", 0, 0, 0, 0))

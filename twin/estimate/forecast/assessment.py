@@ -36,7 +36,7 @@ from viptwin.report import STATUSES, Report, YearFailures
 from viptwin.site.model import Site
 
 # Raise it with any change to what the twin computes: saved states are then rebuilt from the readings.
-MODEL_VERSION = 5
+MODEL_VERSION = 6
 _LEAST_AGREEMENT = 0.25  # with the fit. Below it, a panel's figures come from its own filter.
 _LEAST_SHARE = 0.01  # fewer draws do not move a band
 _BAND_FIELDS = (

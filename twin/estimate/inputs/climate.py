@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from viptwin.estimate.inputs import priors
+from viptwin.estimate.inputs.construction import usual_sun
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.estimate.unknowns import Slopes, Unknowns
 from viptwin.models import ageing
@@ -127,8 +128,9 @@ def measured_weather(fleet: Fleet, temperature: Array, swing: Array, humidity: A
     if np.isnan(humidity).any():
         weather[VAPOUR] = or_else(weather[VAPOUR], zone_mean(weather[VAPOUR], share, fleet.zone))
     if fleet.total_cover.any():
-        flux = np.nan_to_num(at_sensor[0] - at_sensor[1] - fleet.sun[0]) * fleet.conductance
-        weather[TEMPERATURE] += np.array([-fleet.cover[0] * flux, fleet.cover[1] * flux + fleet.sun[0]])
+        sun = or_else(usual_sun(fleet.sun[0], at_sensor[1]), fleet.sun[0])
+        flux = np.nan_to_num(at_sensor[0] - at_sensor[1] - sun) * fleet.conductance
+        weather[TEMPERATURE] += np.array([-fleet.cover[0] * flux, fleet.cover[1] * flux + sun])
         weather[VARIANCE] *= np.square(fleet.swing_share)
     return weather
 

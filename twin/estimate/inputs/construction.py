@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from viptwin.estimate.inputs import priors
-from viptwin.models.constants import DAY
+from viptwin.models.constants import DAY, ZERO_CELSIUS, Array, Floats
 from viptwin.models.edges import INNER_FILM, OUTER_FILM
 from viptwin.site.model import Site
 from viptwin.site.panels import Layer, Panel
@@ -23,6 +23,7 @@ _FILM_DEVIATIONS = 0.25, 0.5  # shares of the (inner, outer) surface film's resi
 _STATED_HEAT_DEVIATION, _UNSTATED_HEAT_DEVIATION = 0.2, 0.7  # shares of a layer's heat capacity
 # K, and its deviation: 40 to 130 W/m² in a day's mean, times 0.3 to 0.9 and the film's 0.04, less the night sky's cold
 _SUN = 1.5, 2.0
+_SUN_ENDS = ZERO_CELSIUS + np.array([-20.0, 40.0])  # outdoors: from none of that mean to twice it
 _EDGE_DEVIATION = 0.7  # a share of the joint's extra heat at the plate. It covers what `solve_conduction` gives.
 _CORE_HEAT = 850.0  # J/(kg·K), as for silica and glass
 # Heavy materials conduct well. From foam through timber and brick to concrete: W/(m·K), and J/(m³·K)
@@ -91,6 +92,11 @@ class Construction(NamedTuple):
         if first == last:
             return self.thermometers
         return min(first, self.thermometers[0]), max(last, self.thermometers[1])
+
+
+def usual_sun(mean: Floats, outdoors: Floats) -> Array:
+    """K, on a day of this temperature. Warm seasons are sunny, so a steady sun would pass for a higher conductance."""
+    return mean * np.interp(outdoors, _SUN_ENDS, (0.0, 2.0))
 
 
 def construction_of(site: Site, panel: Panel, conductivity: float, density: float) -> Construction:

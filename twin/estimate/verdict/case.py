@@ -54,6 +54,13 @@ class Case:
         return accusers(self.diagnosis)[0].at_fault
 
     @cached_property
+    def awaits_tag(self) -> bool:
+        """Its next reading may change the verdict, even if it does not surprise the filter."""
+        is_decided = self.stands or (bool(self.verdict.blamed) and not self.is_followed)
+        has_spoken = any(one.source == "tag" and one.last_day > self.news_day for one in self.diagnosis.findings)
+        return "tag" in self.ignored or not (self.verdict.confidence == "confirmed" or (is_decided and has_spoken))
+
+    @cached_property
     def stands(self) -> bool:
         """It has failed, and no instrument speaks against that."""
         return self.verdict.has_failed and self.verdict.confidence != "undecided"

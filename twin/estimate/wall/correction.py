@@ -198,7 +198,7 @@ def _correct_day(
     parts = mean[:MARKS] * change
     delayed = (parts * prior.is_delay).sum(axis=0)
     flux = today.mean[2] - parts.sum(axis=0) + delayed
-    difference = today.difference + delayed - fleet.sun[0]
+    difference = today.difference + delayed
     conducted = level * difference
 
     unit = np.where(prior.is_delay, level, 1.0)

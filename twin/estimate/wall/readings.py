@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from viptwin.estimate.inputs import wiring as w
+from viptwin.estimate.inputs.construction import usual_sun
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.models.constants import Array
 
@@ -17,7 +18,7 @@ class MeterReadings(NamedTuple):
     """Each has the days along its first axis, and the panels along its last."""
 
     is_read: Array  # all of the panel's sensors, over the same hours. The rest are 0 where they were not.
-    difference: Array  # K between the panel's thermometers
+    difference: Array  # K between the panel's thermometers, less the sun that they miss
     mean: Array  # these three are of the wall's (inner, outer) end in K, and of the flux in W/m²
     first: Array
     last: Array
@@ -30,7 +31,7 @@ class MeterReadings(NamedTuple):
 def meter_readings(fleet: Fleet, wires: w.Connections, tables: Array) -> MeterReadings:
     rows = tables.transpose(1, 0, 2)[list(_ROWS)]
     inner, outer, meter = (rows.take(wires.sensor[channel], axis=-1) for channel in (w.T_INNER, w.T_OUTER, w.FLUX))
-    difference, ends = inner[0] - outer[0], [inner[_VALUES], outer[_VALUES]]
+    difference, ends = inner[0] - outer[0] - usual_sun(fleet.sun[0], outer[0]), [inner[_VALUES], outer[_VALUES]]
     variance = np.zeros_like(difference)
     if not fleet.has_plate.all():
         layer, beyond = (
