@@ -21,7 +21,7 @@ OWN_EVIDENCE: tuple[Basis, ...] = get_args(Basis)[:5]
 class MeterMemory:
     first_day: Array  # of this meter
     ratio: Array  # of its flux to the nominal panel's: now, its variance, and at the last diagnosis
-    strayed: Array  # the `cusum` of its days against the last of those
+    strayed: Array  # the `cusum` of its days against that ratio
     odd_day: Array  # one that was far from the present ratio, and waits for the next...
     odd_side: Array  # ...to lie on the same side
     jump_day: Array  # the last odd day that was borne out

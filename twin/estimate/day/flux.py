@@ -57,9 +57,8 @@ def take_flux(
     unsure = noise * memory.noise.factor + np.square(lasting / 4) + np.square(more)
     conducted = around.flux - state.belief.mean[ROW.offset]
     unsure += state.belief.covariance[ROW.offset, ROW.offset]
-    has_strayed = _has_strayed(memory, is_read, conducted, nominal, unsure)
     is_odd, has_jumped = _watch(memory, day, is_read, conducted, nominal, unsure)
-    is_used = is_read & ~is_odd
+    is_used, has_strayed = is_read & ~is_odd, _has_strayed(memory, is_read, conducted, nominal, unsure, lasting)
     logged = [weight, per_offset * around.flux, per_offset, weight * day, weight * FluxSums(*sums).temperature]
     logged += [per_offset * lasting, theirs * theirs, theirs * own, theirs * inner, has_jumped - 1.0 * is_odd]
     memory.flux_log.reach(day)
@@ -74,14 +73,19 @@ def take_flux(
     return FluxDay(is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | has_strayed)
 
 
-def _has_strayed(memory: Memory, is_read: Array, flux: Array, nominal: Array, noise: Array) -> Array:
-    """By over a tenth from the ratio that the last diagnosis saw, unless a known failure has raised it."""
-    meters, diagnosed, size = memory.meters, memory.meters.ratio[-1], np.abs(nominal)
-    left, allowed = flux * np.sign(nominal) - diagnosed * size, _ALLOWED * np.maximum(diagnosed, 0.5) * size
+def _has_strayed(memory: Memory, is_read: Array, flux: Array, nominal: Array, noise: Array, lasting: Array) -> Array:
+    """Its ratio from what the last diagnosis saw, or its days from that ratio, which lags on a noisy meter.
+
+    A known failure accounts for any rise.
+    """
+    meters, may_rise = memory.meters, ~memory.panels.may_have_failed
+    ratio, variance, diagnosed = meters.ratio
+    left, allowed = flux * np.sign(nominal) - ratio * np.abs(nominal), _ALLOWED * np.abs(ratio * nominal) + lasting
     left -= np.maximum(np.minimum(left, allowed), -allowed)
-    score = np.minimum(np.maximum(left / np.sqrt(noise), -_FAR), _FAR * ~memory.panels.may_have_failed)
+    score = np.minimum(np.maximum(left / np.sqrt(noise), -_FAR), _FAR * may_rise)
     meters.strayed, is_alarm = cusum(meters.strayed, is_read * score, (_STRAYED, _STRAYED))
-    return is_alarm
+    is_far = np.abs(ratio - diagnosed) > _ALLOWED * np.maximum(diagnosed, 0.5) + 2 * np.sqrt(variance)
+    return is_alarm | (is_far & is_read & (may_rise | (ratio < diagnosed)))
 
 
 def _watch(memory: Memory, day: int, is_read: Array, flux: Array, nominal: Array, noise: Array) -> tuple[Array, Array]:

@@ -34,6 +34,7 @@ class Reviewer:
         day, before = alerter.day, state.cases.get(panel)
         evidence = self.gatherer.gather(state, panel, day)
         if not evidence.series:
+            state.memory.panels.review_day[panel] = day + WEEK if before else FOREVER
             return False
         if before and alerter.awaits_readings(panel, before, int(max(one.last_day[-1] for one in evidence.series))):
             state.memory.panels.review_day[panel] = day + 1

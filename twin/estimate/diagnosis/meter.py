@@ -24,7 +24,7 @@ from viptwin.estimate.inputs import priors
 from viptwin.models.conductivity import AIR_TEMPERATURE_EXPONENT
 from viptwin.models.constants import DAY, REFERENCE_TEMPERATURE, YEAR, Array
 
-_NOISIEST = 0.3  # a span whose ratio is less sure than this says nothing
+_NOISIEST, _CLEAR = 1.5, 0.3  # deviations up to which a span counts: as shares of the nominal flux, and of its own
 _LASTING_DAYS, _OWN_SHARE = 90.0, 0.3  # of the lasting error: the part that its mates do not show
 # The share by which the difference across a panel falls as it conducts more, and how far walls differ in that
 _FACES_FOLLOW, _FOLLOW_DEVIATION = 0.3, 0.2
@@ -75,28 +75,40 @@ class _Spans(NamedTuple):
     day: Array
     warmth: Array
     lasting: Array
+    has_mates: Array  # which have shown most of that error
     residual: Array
     ratio: Array  # without the likely offset
     per_offset: Array
     noise: Array
 
 
-def _spans_of(meter: Meter, conductance: float) -> _Spans:
+def _telling(meter: Meter) -> Array:
+    """The spans that say something. Leaving out noisy ones only where they read low would accuse the panel."""
     whole, (offset, offset_deviation) = Sums(*meter.sums.astype(float)), meter.offset
-    size = np.maximum(np.abs(whole.ratio - offset * whole.per_offset), whole.weight)
-    unsure = meter.noise_factor * whole.weight + np.square(offset_deviation * whole.per_offset)
-    number = np.flatnonzero(np.square(_NOISIEST * size) > unsure)
+    noise, size = meter.noise_factor * whole.weight, whole.ratio - offset * whole.per_offset
+    # A meter whose scale is far too large has noise to match.
+    is_clear = noise < np.square(np.maximum(_NOISIEST * whole.weight, _CLEAR * np.abs(size)))
+    return np.flatnonzero(is_clear & (np.hypot(offset_deviation * whole.per_offset, whole.lasting) < whole.weight))
+
+
+def _spans_of(meter: Meter, conductance: float) -> _Spans:
+    number = _telling(meter)
     sums, first, end = Sums(*meter.sums[:, number].astype(float)), meter.edges[number], meter.edges[number + 1]
     ratio, per_offset, day, warmth, lasting = np.array(sums[2:7]) / sums.weight
     # The logarithm is taken without the likely offset, which in mild weather may be most of the flux.
-    day, plain = np.clip(day + 0.5, first + 0.5, end - 0.5), ratio - offset * per_offset
+    day, likely = np.clip(day + 0.5, first + 0.5, end - 0.5), meter.offset[0] * per_offset
+    plain, alike = ratio - likely, np.full(len(number), np.nan)
+    if len(number) and meter.in_one_air.shape[2] >= _FEWEST_MATES:
+        # What they all show alike is the lasting error, as far as it can be. More is real.
+        alike, _ = _middle(meter.in_one_air[:, number], lambda ratios: ratios - likely[:, None], _FEWEST_MATES)
+        plain -= np.nan_to_num(np.clip(alike, -2 * np.abs(lasting), 2 * np.abs(lasting)))
     to_log = _chord(plain)
     per_offset *= to_log
     # The thermometers' offsets weigh as much more as the panel conducts.
     more = priors.THERMOMETER_PAIR_DEVIATION * conductance * np.maximum(plain - 1, 0) * per_offset
     noise = meter.noise_factor / sums.weight * np.square(to_log) + np.square(more)
-    residual = _log_of(plain) + offset * per_offset
-    return _Spans(number, first, end, sums, day, warmth, lasting * to_log, residual, plain, per_offset, noise)
+    residual, errors = _log_of(plain) + likely * to_log, (lasting * to_log, ~np.isnan(alike))
+    return _Spans(number, first, end, sums, day, warmth, *errors, residual, plain, per_offset, noise)
 
 
 def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | None:
@@ -105,7 +117,8 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     if not len(day := spans.day):
         return None
     shared = _shared_covariance(meter, nominal, spans, conductance)
-    residual, covariance = _with_lasting_error(meter, spans, shared + _own_covariance(meter, spans, conductance))
+    residual, covariance = spans.residual, shared + _own_covariance(meter, spans, conductance)
+    covariance += _lasting_covariance(meter, spans)
     shown = Shown(100 * (spans.sums.ratio / spans.sums.weight - 1), 100 * np.sqrt(covariance.diagonal()), "%")
     # Its course is judged without the likely offset, whose share swings with the weather.
     course = residual - meter.offset[0] * spans.per_offset
@@ -186,18 +199,15 @@ def _own_covariance(meter: Meter, spans: _Spans, conductance: float) -> Array:
     return rows.T @ rows + wander + np.diag(spans.noise)
 
 
-def _with_lasting_error(meter: Meter, spans: _Spans, covariance: Array) -> tuple[Array, Array]:
-    """The residuals and their covariance, where sun or a thermometer in the air falsifies the difference."""
-    residual, lasting, mates = spans.residual, spans.lasting, meter.in_one_air.shape[2]
-    if not lasting.any():
-        return residual, covariance
-    if mates >= _FEWEST_MATES:
-        # What they all show alike is that error, as far as it can be. More is real.
-        alike = _mates(meter.in_one_air, spans, _FEWEST_MATES).residual
-        residual = residual - np.nan_to_num(np.clip(alike, -2 * np.abs(lasting), 2 * np.abs(lasting)))
-        covariance = covariance + np.outer(lasting, lasting) / 2 + np.diag(spans.noise) / mates
-        lasting = lasting * np.where(np.isnan(alike), 1.0, _OWN_SHARE)
-    return residual, covariance + np.outer(lasting, lasting) * (1 + _fading(spans, _LASTING_DAYS)) / 2
+def _lasting_covariance(meter: Meter, spans: _Spans) -> Array | float:
+    """Where sun or a thermometer in the air falsifies the difference."""
+    if not (lasting := spans.lasting).any():
+        return 0.0
+    left = lasting * np.where(spans.has_mates, _OWN_SHARE, 1.0)
+    covariance = np.outer(left, left) * (1 + _fading(spans, _LASTING_DAYS)) / 2
+    if spans.has_mates.any():
+        covariance += np.outer(lasting, lasting) / 2 + np.diag(spans.noise) / meter.in_one_air.shape[2]
+    return covariance
 
 
 def _fading(spans: _Spans, lasts: float) -> Array:
@@ -219,14 +229,17 @@ def _neighbours(sums: Sums) -> Witness:
 
 
 def _mates(mates: Array, spans: _Spans, fewest: int) -> Witness:
-    """The median of their residuals, each less its own mean."""
-    sums = Sums(*mates[:, spans.number].astype(float))
+    return Witness(*_middle(mates[:, spans.number], _log_of, fewest), priors.PLATE_OFFSET_DEVIATION * spans.per_offset)
+
+
+def _middle(mates: Array, residual_of: Callable[[Array], Array], fewest: int) -> tuple[Array, Array]:
+    """The median of their residuals, each less its own mean, and its nominal variance."""
+    sums = Sums(*mates.astype(float))
     weight = np.where(sums.weight > _NOISIEST**-2, sums.weight, np.nan)
-    residual = _log_of(sums.ratio / weight)
+    residual = residual_of(sums.ratio / weight)
     days = sums.days * ~np.isnan(residual)
     residual -= np.nansum(days * residual, axis=0) / np.maximum(days.sum(axis=0), 1)
-    middle = np.where((~np.isnan(residual)).sum(axis=1) >= fewest, _median(residual), np.nan)
-    return Witness(middle, 1 / _median(weight), priors.PLATE_OFFSET_DEVIATION * spans.per_offset)
+    return np.where((~np.isnan(residual)).sum(axis=1) >= fewest, _median(residual), np.nan), 1 / _median(weight)
 
 
 def _median(rows: Array) -> Array:

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from viptwin.estimate.diagnosis.hypotheses import Source
 from viptwin.estimate.diagnosis.nominal import Nominal
 from viptwin.estimate.diagnosis.posterior import Diagnosis
@@ -23,7 +21,7 @@ def notes_of(
 ) -> dict[Source, Note]:
     notes: dict[Source, Note] = {}
     if series[0].source == "meter":
-        ratio = np.exp(np.maximum(series[0].residual[-1], 0)) + min(series[0].residual[-1], 0)
+        ratio = 1 + series[0].shown.residual[-1] / 100
         notes["meter"] = note("flux", read_day=series[0].last_day[-1], ratio_share=ratio)
     for instrument, column in {int(one): k for k, one in enumerate(Spot(*spots).instrument)}.items():
         if (source := SOURCES.get(instrument)) is None:
