@@ -62,7 +62,9 @@ def take_flux(
     logged = [weight, per_offset * around.flux, per_offset, weight * day, weight * FluxSums(*sums).temperature]
     logged += [per_offset * lasting, theirs * theirs, theirs * own, theirs * inner, has_jumped - 1.0 * is_odd]
     memory.flux_log.reach(day)
-    memory.flux_log.sums[:, day - memory.flux_log.edges[-1]] = np.array([is_read, *logged]) * is_read
+    # Where the lasting error may be all of the flux, their ratio says nothing.
+    is_logged = is_read & (np.abs(nominal) > lasting)
+    memory.flux_log.sums[:, day - memory.flux_log.edges[-1]] = np.array([is_read, *logged]) * is_logged
 
     sums *= is_used
     state.record.add_flux(is_used, sums)
@@ -70,7 +72,7 @@ def take_flux(
     memory.pending.flux *= ~has_jumped
     memory.pending.flux += sums
     size = np.maximum(np.square(nominal), np.square(around.flux))
-    return FluxDay(is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | has_strayed)
+    return FluxDay(is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | (has_strayed & is_logged))
 
 
 def _has_strayed(memory: Memory, is_read: Array, flux: Array, nominal: Array, noise: Array, lasting: Array) -> Array:

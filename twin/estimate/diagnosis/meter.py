@@ -88,7 +88,7 @@ def _telling(meter: Meter) -> Array:
     noise, size = meter.noise_factor * whole.weight, whole.ratio - offset * whole.per_offset
     # A meter whose scale is far too large has noise to match.
     is_clear = noise < np.square(np.maximum(_NOISIEST * whole.weight, _CLEAR * np.abs(size)))
-    return np.flatnonzero(is_clear & (np.hypot(offset_deviation * whole.per_offset, whole.lasting) < whole.weight))
+    return np.flatnonzero(is_clear & (np.abs(offset_deviation * whole.per_offset) < whole.weight))
 
 
 def _spans_of(meter: Meter, conductance: float) -> _Spans:
