@@ -49,7 +49,8 @@ class Reviewer:
                 verdict = replace(verdict, panel=was.panel if is_open else "leak")
         # However long a case has been quiet, a chance of failure that doubles makes it new.
         has_doubled = before is not None and diagnosis.failed > max(2 * before.diagnosis.failed, _WATCHED)
-        is_anew = has_doubled or verdict != was or (is_news and was == Verdict())
+        is_doubt = is_news and was == Verdict() and (diagnosis.wrong > CLEAR / 2 or diagnosis.failed > _WATCHED)
+        is_anew = has_doubled or is_doubt or verdict != was
         case = Case(
             diagnosis,
             verdict,
