@@ -15,7 +15,7 @@ from pydantic import TypeAdapter
 from viptwin.common.errors import InputError
 from viptwin.estimate.batches import BatchMemory
 from viptwin.estimate.days import day_date, moment
-from viptwin.estimate.diagnosis.meter import Shift
+from viptwin.estimate.diagnosis.meter_spans import Shift
 from viptwin.estimate.filter.kalman import Belief
 from viptwin.estimate.filter.tracker import SIZE
 from viptwin.estimate.fit.monthly import MonthlyRecord, Period, Terms

@@ -12,7 +12,8 @@ from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis.damage import Damage, damage_of
 from viptwin.estimate.diagnosis.flux_log import WEEK, edges_on
 from viptwin.estimate.diagnosis.hypotheses import Part
-from viptwin.estimate.diagnosis.meter import Meter, Shift, meter_series
+from viptwin.estimate.diagnosis.meter import meter_series
+from viptwin.estimate.diagnosis.meter_spans import Meter, Shift
 from viptwin.estimate.diagnosis.nominal import Nominal
 from viptwin.estimate.diagnosis.series import Series
 from viptwin.estimate.diagnosis.spots import spot_series

@@ -62,8 +62,8 @@ def take_flux(
     logged = [weight, per_offset * around.flux, per_offset, weight * day, weight * FluxSums(*sums).temperature]
     logged += [per_offset * lasting, theirs * theirs, theirs * own, theirs * inner, has_jumped - 1.0 * is_odd]
     memory.flux_log.reach(day)
-    # Where the lasting error may be all of the flux, their ratio says nothing.
-    is_logged = is_read & (np.abs(nominal) > lasting)
+    # Where the lasting error may be twice the flux, their ratio says nothing.
+    is_logged = is_read & (np.abs(nominal) > lasting / 2)
     memory.flux_log.sums[:, day - memory.flux_log.edges[-1]] = np.array([is_read, *logged]) * is_logged
 
     sums *= is_used
@@ -72,7 +72,9 @@ def take_flux(
     memory.pending.flux *= ~has_jumped
     memory.pending.flux += sums
     size = np.maximum(np.square(nominal), np.square(around.flux))
-    return FluxDay(is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | (has_strayed & is_logged))
+    return FluxDay(
+        is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | (has_strayed & is_logged)
+    )
 
 
 def _has_strayed(memory: Memory, is_read: Array, flux: Array, nominal: Array, noise: Array, lasting: Array) -> Array:

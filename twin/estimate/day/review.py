@@ -101,16 +101,12 @@ class Reviewer:
 
 def _days_to_wait(case: Case, is_pending: bool, since_jump: int) -> int:
     """Few while a verdict is near, and ever more."""
-    days = min(case.diagnosis.day - case.news_day, max(since_jump - 2, 0))
-    wrong, findings = case.diagnosis.wrong, case.diagnosis.findings
+    days, wrong = min(case.diagnosis.day - case.news_day, max(since_jump - 2, 0)), case.diagnosis.wrong
     if case.verdict != Verdict() or (case.is_followed and wrong > RAISE and days > WEEK):
         is_open = case.verdict.panel == "undecided" or set(case.ignored) > set(case.verdict.blamed)
-        if is_open or (case.diagnosis.failed > RULED_OUT and not case.verdict.has_failed):
-            wait = min(6 * days + 2, _LONGEST_DOUBT)
-        elif case.verdict.confidence == "confirmed" and max(one.at_fault for one in findings) < RULED_OUT:
-            wait = FOREVER
-        else:
-            wait = min(6 * days + 2, _LONGEST_TRUST if case.verdict.panel == "leak" else FOREVER)
+        is_open |= case.diagnosis.failed > RULED_OUT and not case.verdict.has_failed
+        may_stop = case.verdict.panel == "leak" and case.verdict.confidence != "confirmed"
+        wait = min(6 * days + 2, _LONGEST_DOUBT if is_open else _LONGEST_TRUST if may_stop else FOREVER)
     else:
         wait = days // 32 + 1 if wrong > SETTLED else days // 8 + 3 if wrong > CLEAR / 2 else days // 2 + 5
     return min(wait, max(days // 2, 3)) if is_pending else wait

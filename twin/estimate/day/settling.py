@@ -5,7 +5,7 @@ import numpy as np
 from viptwin.estimate.day.alerts import Alerter
 from viptwin.estimate.day.logger_alerts import alert_logger
 from viptwin.estimate.diagnosis.flux_log import WEEK
-from viptwin.estimate.diagnosis.meter import Shift
+from viptwin.estimate.diagnosis.meter_spans import Shift
 from viptwin.estimate.diagnosis.posterior import Diagnosis
 from viptwin.estimate.diagnosis.spots import INSTRUMENTS
 from viptwin.estimate.filter.tracker import ROW

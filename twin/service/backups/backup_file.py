@@ -135,5 +135,7 @@ class BackupFile:
 
 
 def _census(frames: Iterator[pl.DataFrame]) -> pl.DataFrame:
-    parts = [frame.group_by("sensor").agg(count=pl.len().cast(pl.Int64), last=pl.max("time")) for frame in frames]
-    return pl.concat([pl.DataFrame(schema=_CENSUS), *parts]).group_by("sensor").agg(pl.sum("count"), pl.max("last"))
+    rows: list[tuple[object, ...]] = []  # a frame of them would keep all of its part's text in memory
+    for frame in frames:
+        rows += frame.group_by("sensor").agg(pl.len(), pl.max("time")).rows()
+    return pl.DataFrame(rows, _CENSUS, orient="row").group_by("sensor").agg(pl.sum("count"), pl.max("last"))
