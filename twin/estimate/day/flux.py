@@ -72,9 +72,8 @@ def take_flux(
     memory.pending.flux *= ~has_jumped
     memory.pending.flux += sums
     size = np.maximum(np.square(nominal), np.square(around.flux))
-    return FluxDay(
-        is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting))), has_jumped | (has_strayed & is_logged)
-    )
+    is_informative = is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting)))
+    return FluxDay(is_informative, has_jumped | (has_strayed & is_logged))
 
 
 def _has_strayed(memory: Memory, is_read: Array, flux: Array, nominal: Array, noise: Array, lasting: Array) -> Array:

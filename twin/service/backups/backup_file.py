@@ -25,6 +25,7 @@ FORMAT = 2  # 1 has no site file, and its first release no journal
 MANIFEST, SITE_FILE, SETTINGS = "manifest.json", "site.toml", "site.json"
 LARGEST_BYTES = 500_000_000  # of the site file or a file that it names
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, KeyError, TypeError, ValueError)
+_ROWS_AT_ONCE = 100_000  # counting them takes several times their own memory
 _CENSUS = pl.Schema({"sensor": pl.String(), "count": pl.Int64(), "last": pl.Datetime("ms", "UTC")})
 
 Key = tuple[str, ...]  # of the site file, such as ("site", "panel_list")
@@ -105,7 +106,7 @@ class BackupFile:
                 frame = pl.read_parquet(io.BytesIO(self._zip.read(part)), columns=["time", "sensor", "value"])
             except (OSError, pl.exceptions.PolarsError, *_ZIP_ERRORS):
                 continue
-            yield frame
+            yield from frame.iter_slices(_ROWS_AT_ONCE)
             progress("Reading the backup", done, len(self.manifest.parts))
 
     def unreadable_readings(self, progress: Progress) -> int:
@@ -135,7 +136,5 @@ class BackupFile:
 
 
 def _census(frames: Iterator[pl.DataFrame]) -> pl.DataFrame:
-    rows: list[tuple[object, ...]] = []  # a frame of them would keep all of its part's text in memory
-    for frame in frames:
-        rows += frame.group_by("sensor").agg(pl.len(), pl.max("time")).rows()
-    return pl.DataFrame(rows, _CENSUS, orient="row").group_by("sensor").agg(pl.sum("count"), pl.max("last"))
+    parts = [frame.group_by("sensor").agg(count=pl.len().cast(pl.Int64), last=pl.max("time")) for frame in frames]
+    return pl.concat([pl.DataFrame(schema=_CENSUS), *parts]).group_by("sensor").agg(pl.sum("count"), pl.max("last"))
