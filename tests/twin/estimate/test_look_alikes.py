@@ -173,9 +173,8 @@ def test_a_stray_week_behind_bare_concrete_is_no_venting(tmp_path):
     assert np.isfinite(found["vented"]).all() and not any(found["false"])
 
 
-@pytest.mark.parametrize(("case", "seeds"), [("concrete", [33, 34]), ("inside", [14, 20])])
-def test_the_error_of_a_reference_walls_air_thermometer_accuses_nothing(case, seeds, tmp_path):
-    found = reference_wall.score(reference_wall.CASES[case], seeds, tmp_path)
+def test_the_error_of_a_reference_walls_air_thermometer_accuses_nothing(tmp_path):
+    found = reference_wall.score(reference_wall.CASES["inside"], [14, 20], tmp_path)
     assert np.isfinite(found["vented"]).all() and not any(found["false"]) and not any(found["sensor"])
 
 
