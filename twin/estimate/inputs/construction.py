@@ -96,7 +96,7 @@ class Construction(NamedTuple):
 
 def usual_sun(mean: Floats, outdoors: Floats) -> Array:
     """K, on a day of this temperature. Warm seasons are sunny, so a steady sun would pass for a higher conductance."""
-    return mean * np.interp(outdoors, _SUN_ENDS, (0.0, 2.0))
+    return np.asarray(mean * np.interp(outdoors, _SUN_ENDS, (0.0, 2.0)))
 
 
 def construction_of(site: Site, panel: Panel, conductivity: float, density: float) -> Construction:
