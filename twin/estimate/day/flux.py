@@ -72,14 +72,14 @@ def take_flux(
     memory.pending.flux *= ~has_jumped
     memory.pending.flux += sums
     size = np.maximum(np.square(nominal), np.square(around.flux))
-    is_informative = is_used & (size > _LEAST_WEIGHT * (noise + np.square(lasting)))
+    is_informative = is_used & is_logged & (size > _LEAST_WEIGHT * (noise + np.square(lasting)))
     return FluxDay(is_informative, has_jumped | (has_strayed & is_logged))
 
 
 def _has_strayed(memory: Memory, is_read: Array, flux: Array, nominal: Array, noise: Array, lasting: Array) -> Array:
-    """Its ratio from what the last diagnosis saw, or its days from that ratio, which lags on a noisy meter.
+    """Which meters' ratios have left what the last diagnosis saw. A known failure accounts for any rise.
 
-    A known failure accounts for any rise.
+    On a noisy meter that ratio lags, so the days that lie to one side of it are added up too.
     """
     meters, may_rise = memory.meters, ~memory.panels.may_have_failed
     ratio, variance, diagnosed = meters.ratio

@@ -47,7 +47,7 @@ class Reviewer:
             is_open = state.belief.mean[ROW.pressure, panel] > self._tracker.fleet.vented_pressure[panel] / 2
             if (is_open and was.panel == "vented") or day - before.failed_day > DAYS_TO_SETTLE:
                 verdict = replace(verdict, panel=was.panel if is_open else "leak")
-        # However long a case has been quiet, a chance of failure that doubles makes it new.
+        # A quiet case becomes new when its chance of failure doubles, or a surprise leaves a doubt.
         has_doubled = before is not None and diagnosis.failed > max(2 * before.diagnosis.failed, _WATCHED)
         is_doubt = is_news and was == Verdict() and (diagnosis.wrong > CLEAR / 2 or diagnosis.failed > _WATCHED)
         is_anew = has_doubled or is_doubt or verdict != was
