@@ -6,13 +6,14 @@ import pytest
 import viptwin
 from benchmarks import reference_wall
 from benchmarks.accuracy import retrofit, walls
-from tests.twin.estimate.wall import PER_DAY, Wall, day_of
+from tests.twin.estimate.wall import PER_DAY, SILICA, Wall, day_of
 from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis.hypotheses import Fault
 from viptwin.estimate.diagnosis.likelihood import Values
 from viptwin.estimate.diagnosis.posterior import diagnose
 from viptwin.estimate.diagnosis.series import faults_of
 from viptwin.estimate.diagnosis.witness import Witness, WitnessLikelihood
+from viptwin.models.conductivity import core_conductivity
 
 PUNCTURE = 1e6
 
@@ -176,6 +177,25 @@ def test_a_stray_week_behind_bare_concrete_is_no_venting(tmp_path):
 def test_the_error_of_a_reference_walls_air_thermometer_accuses_nothing(tmp_path):
     found = reference_wall.score(reference_wall.CASES["inside"], [14, 20], tmp_path)
     assert np.isfinite(found["vented"]).all() and not any(found["false"]) and not any(found["sensor"])
+
+
+def test_the_day_on_which_a_leak_passed_the_limit_is_as_unsure_as_its_plates_gain():
+    wall = Wall(600, seed=1)
+    for gain in (0.96, 1.0, 1.04):
+        wall.add(f"reads-{gain}", gain=gain, leak=(60, 100), zone=str(gain))
+    for panel in wall.report.panels:
+        truth = wall.truth[panel.id]
+        passed = np.argmax(core_conductivity(SILICA, truth.pressure, truth.humidity, 296.0) > 0.008)
+        assert 0 < day_of(panel.limit_date.p05) < passed < day_of(panel.limit_date.p95) < passed + 150
+
+
+def test_a_panel_that_is_found_past_its_limit_may_have_passed_it_years_ago():
+    wall = Wall(60, seed=1)
+    wall.add("old", "flux tag", air=20, age_days=3650)
+    for n in range(8):
+        wall.add(f"sibling-{n}", "flux tag", age_days=3650)
+    assert wall.panel("old").status == "limit_exceeded"
+    assert wall.panel("old").service_life_years.p05 < 4
 
 
 class TestWitness:

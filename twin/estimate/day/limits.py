@@ -50,7 +50,9 @@ def check(alerter: Alerter, tracker: Tracker, news: list[int], usual: Array, soo
     age = fleet.age_at(day + 1)
     now = tracker.plain_conductivity(state.belief.mean, age)
     is_below = now < fleet.limit
-    np.copyto(memory.below_limit_day, memory.measured_day, where=is_due & is_below)
+    # In a meter's first weeks the filter still rests on its prior.
+    is_shown = is_due & is_below & (day - state.memory.meters.first_day > 4 * WEEK)
+    np.copyto(memory.below_limit_day, memory.measured_day, where=is_shown)
     for panel in np.flatnonzero(is_due & (is_below == memory.is_past_limit)).tolist():
         value, deviation = reference_conductivity(tracker.of(panel), state.belief.take([panel]), age[panel])
         _check_present(alerter, panel, value[0], deviation[0])
@@ -73,7 +75,7 @@ def _is_past(value: float, deviation: float, limit: float) -> bool:
 def _check_present(alerter: Alerter, panel: int, value: float, deviation: float) -> None:
     memory, limit, case = alerter.state.memory.panels, alerter.fleet.limit[panel], alerter.state.cases.get(panel)
     if _is_past(value, deviation, limit):
-        memory.is_past_limit[panel], memory.passed_days[:, panel] = True, _passed_between(alerter, panel)
+        memory.is_past_limit[panel], memory.passed_days[:, panel] = True, _passed_between(alerter, panel, value)
         if case is None or case.verdict.panel != "vented":
             evidence = note("past_limit", read_day=alerter.day, value_lambda=value, limit_lambda=limit)
             alerter.resolve(panel, note("overtaken"), "limit_soon")
@@ -85,7 +87,7 @@ def _check_present(alerter: Alerter, panel: int, value: float, deviation: float)
         alerter.resolve(panel, note("back_below"), "limit_exceeded")
 
 
-def _passed_between(alerter: Alerter, panel: int) -> tuple[int, int]:
+def _passed_between(alerter: Alerter, panel: int, value: float) -> tuple[int, int]:
     state, day, fleet = alerter.state, alerter.day, alerter.fleet
     earliest = int(max(state.memory.panels.below_limit_day[panel], fleet.manufactured[panel]))
     if (case := state.cases.get(panel)) is None or not case.is_followed:
@@ -95,8 +97,11 @@ def _passed_between(alerter: Alerter, panel: int) -> tuple[int, int]:
     # The damage lets in the air that is still missing at its own rate.
     diagnosis, (first, _, last) = case.diagnosis, case.onset
     missing = max(fleet.margin[panel] - state.memory.panels.nominal[0, panel], 0.0)
-    days = missing / max(diagnosis.rate, 1e-9) * (diagnosis.chances["poor"] < CLEAR)
-    first = int(np.clip(first + 0.7 * days, min(earliest, last) if days < 1 else earliest, day))
+    days, new = missing / max(diagnosis.rate, 1e-9), fleet.core.evacuated_conductivity[panel]
+    # λ rises ever more slowly, so it passed no later than a straight line does. A poor panel may have come so.
+    soonest = min(days, (day - first) * (fleet.limit[panel] - new) / (value - new))
+    soonest, days = soonest * (diagnosis.chances["poor"] < RULED_OUT), days * (diagnosis.chances["poor"] < CLEAR)
+    first = int(np.clip(first + 0.7 * soonest, min(earliest, last) if days < 1 else earliest, day))
     return first, int(np.clip(last + 1.3 * days, first, day))
 
 
