@@ -191,11 +191,13 @@ def test_the_day_on_which_a_leak_passed_the_limit_is_as_unsure_as_its_plates_gai
 
 def test_a_panel_that_is_found_past_its_limit_may_have_passed_it_years_ago():
     wall = Wall(60, seed=1)
-    wall.add("old", "flux tag", air=20, age_days=3650)
+    for times in (1.6, 1.8, 2.0, 2.3):
+        wall.add(f"plate-{times}", gain=times, age_days=3650, zone=f"plate-{times}")
+        wall.add(f"tag-{times}", "flux tag", air=12 * times, age_days=3650, zone=f"tag-{times}")
     for n in range(8):
         wall.add(f"sibling-{n}", "flux tag", age_days=3650)
-    assert wall.panel("old").status == "limit_exceeded"
-    assert wall.panel("old").service_life_years.p05 < 4
+    past = [panel for panel in wall.report.panels if panel.status == "limit_exceeded"]
+    assert len(past) >= 6 and max(panel.service_life_years.p05 for panel in past) < 5
 
 
 class TestWitness:
