@@ -97,7 +97,7 @@ def _passed_between(alerter: Alerter, panel: int, value: float) -> tuple[int, in
     # The damage lets in the air that is still missing at its own rate.
     diagnosis, (first, _, last) = case.diagnosis, case.onset
     missing = max(fleet.margin[panel] - state.memory.panels.nominal[0, panel], 0.0)
-    days, new = missing / max(diagnosis.rate, 1e-9), fleet.core.evacuated_conductivity[panel]
+    days, new = missing / max(diagnosis.rate, 1e-9), fleet.core_of(panel).evacuated_conductivity
     # λ rises ever more slowly, so it passed no later than a straight line does. A poor panel may have come so.
     soonest = min(days, (day - first) * (fleet.limit[panel] - new) / (value - new))
     soonest, days = soonest * (diagnosis.chances["poor"] < RULED_OUT), days * (diagnosis.chances["poor"] < CLEAR)
