@@ -88,7 +88,7 @@ def _has_strayed(memory: Memory, is_read: Array, flux: Array, nominal: Array, no
     score = np.minimum(np.maximum(left / np.sqrt(noise), -_FAR), _FAR * may_rise)
     meters.strayed, is_alarm = cusum(meters.strayed, is_read * score, (_STRAYED, _STRAYED))
     is_far = np.abs(ratio - diagnosed) > _ALLOWED * np.maximum(diagnosed, 0.5) + 2 * np.sqrt(variance)
-    return is_alarm | (is_far & is_read & (may_rise | (ratio < diagnosed)))
+    return is_alarm | (is_far & (may_rise | (ratio < diagnosed)))
 
 
 def _watch(memory: Memory, day: int, is_read: Array, flux: Array, nominal: Array, noise: Array) -> tuple[Array, Array]:

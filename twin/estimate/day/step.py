@@ -93,8 +93,8 @@ class Stepper:
         self._take_climate(state, day, around)
         is_read = np.zeros(len(self._fleet), dtype=bool)
         if has_flux := bool(around.has_flux.any()):
-            is_read, has_jumped = take_flux(state, tracker, self._wiring, wires, day, around)
-            surprised.update(has_jumped.nonzero()[0].tolist())
+            is_read, is_surprising = take_flux(state, tracker, self._wiring, wires, day, around)
+            surprised.update(is_surprising.nonzero()[0].tolist())
         blocks = [] if table is None else pressure_spots(state, tracker, self._wiring, wires, day, table, around)
         blocks += inspection_spots(self._fleet, self._wiring, day, self.inspections.get(day, ()))
         due = set((around.has_flux & (memory.review_day <= day)).nonzero()[0].tolist())

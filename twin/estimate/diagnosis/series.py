@@ -105,12 +105,8 @@ def faults_of(
     `per_offset` is what one W/m² adds to the residuals.
     """
     (row, from_the_start, a_year, mean, deviation, is_offset, parts), (spans, shape) = _columns(tuple(table))
-    gap, is_start, end = (
-        np.zeros(len(day)),
-        np.zeros((len(row), len(day)), bool),
-        np.full((len(row), len(day)), FOREVER),
-    )
-    gap[1:], is_start[:, 0], is_worsening = day[1:] - day[:-1], True, parts == "panel"
+    onsets, gap, is_worsening = np.arange(len(day)), np.diff(day, prepend=day[0]), parts == "panel"
+    is_start, end = np.tile(onsets == 0, (len(row), 1)), np.full((len(row), len(day)), FOREVER)
     for part, renewed in renewals.items():
         if renewed:
             tenure = np.searchsorted(renewed, day)
@@ -120,7 +116,7 @@ def faults_of(
     prior[is_worsening] *= day > failed_day + 1
     k, first = cells = prior.nonzero()
 
-    onsets, since = np.arange(len(day)), day - (day - gap / 2)[:, None]
+    since = day - (day - gap / 2)[:, None]
     shapes = np.array([(since / span).clip(0.0, 1.0) if span else onsets >= onsets[:, None] for span in spans], float)
     signature = shapes[shape[k], first]
     signature[is_offset[k]] *= per_offset

@@ -65,11 +65,8 @@ class Assessment:
         self._age = self._fleet.age_at(self._day + 1)
         self._has_failed, self._is_followed = np.zeros((2, len(self._fleet)), dtype=bool)
         self._own_share = np.zeros(len(self._fleet))  # of its draws, that come from its own filter
-        self._onsets = self._fleet.manufactured.copy()  # of what has raised its λ
         for panel, case in state.cases.items():
             self._has_failed[panel], self._is_followed[panel] = case.verdict.has_failed, case.is_followed
-            if case.is_followed:
-                self._onsets[panel] = case.onset.likeliest
             self._own_share[panel] = 1 - case.diagnosis.chances["sound"] if case.is_followed else case.diagnosis.damaged
         self._departs = (forecaster.posterior.agreement < _LEAST_AGREEMENT) & ~self._is_followed
         for panel in np.flatnonzero(self._departs).tolist():
@@ -162,7 +159,8 @@ class Assessment:
         # A draw that conducts more than the readings were taken to show has come the same way sooner.
         now, fleet = draws.course.at(0.0).conductivity, draws.fleet
         higher = (1 - np.median(now, axis=0) / now) * fleet.limit / (fleet.limit - fleet.core.evacuated_conductivity)
-        began = fleet.age_at(self._onsets[panels]) / YEAR
+        onsets = [self._state.cases[n].onset.likeliest if self._is_followed[n] else NEVER for n in panels.tolist()]
+        began = fleet.age_at(np.array(onsets)) / YEAR
         passed = np.minimum(passed - np.minimum(higher, 1) * np.maximum(passed - began, 0), draws.age / YEAR)
         lives = np.where(left == 0, passed, draws.age / YEAR + left)
         lives = np.where(lives > HORIZON / YEAR, np.inf, lives)
