@@ -57,8 +57,8 @@ class PanelMemory:
 
     is_past_limit: Array
     limit_checked_day: Array
-    below_limit_day: Array  # the last on which evidence showed it below its limit
-    passed_days: Array  # (earliest, latest) on which it can have passed it
+    below_limit_day: Array  # the last on which it was damaged, and clearly below its limit
+    found_past: Array  # the day, with λ and its deviation then
 
     @classmethod
     def new(cls, count: int) -> "PanelMemory":
@@ -80,7 +80,7 @@ class PanelMemory:
             is_past_limit=np.zeros(count, dtype=bool),
             limit_checked_day=np.full(count, NEVER),
             below_limit_day=np.full(count, NEVER),
-            passed_days=np.full((2, count), NEVER),
+            found_past=np.zeros((3, count)),
         )
 
 

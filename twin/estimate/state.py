@@ -24,7 +24,7 @@ from viptwin.estimate.inputs.climate import Climatology
 from viptwin.estimate.memory import Memory
 from viptwin.estimate.verdict.case import Case
 
-STATE_FORMAT = 6
+STATE_FORMAT = 7
 _TRIANGLE = np.triu_indices(SIZE)
 _PERIOD_SUMS = ("climate", "flux", "renewal")
 

@@ -197,7 +197,14 @@ def test_a_panel_that_is_found_past_its_limit_may_have_passed_it_years_ago():
     for n in range(8):
         wall.add(f"sibling-{n}", "flux tag", age_days=3650)
     past = [panel for panel in wall.report.panels if panel.status == "limit_exceeded"]
-    assert len(past) >= 6 and max(panel.service_life_years.p05 for panel in past) < 5
+    assert len(past) >= 6 and max(panel.service_life_years.p05 for panel in past) < 6
+
+
+def test_a_venting_that_is_first_seen_after_years_may_date_from_the_installation():
+    wall = Wall(30, seed=1)
+    wall.add("vented", "tag", air=1000, age_days=3650)
+    life = wall.report.panels[0].service_life_years
+    assert life.p05 < 0.3 and life.p95 > 8
 
 
 class TestWitness:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from viptwin.estimate.days import NEVER
 from viptwin.estimate.diagnosis.flux_log import Sums
 from viptwin.estimate.diagnosis.hypotheses import Source
 from viptwin.estimate.diagnosis.posterior import Finding
@@ -86,8 +85,7 @@ class Alerter:
         was = before.verdict if before else verdict
         if not case.is_followed and (was.panel or set(verdict.blamed) - set(was.blamed)):
             # What passed the limit, or seemed about to, was an instrument's error.
-            memory = self.state.memory.panels
-            memory.is_past_limit[panel], memory.passed_days[:, panel] = False, NEVER
+            self.state.memory.panels.is_past_limit[panel] = False
             self.resolve(panel, self._why(panel, case, "panel"), "limit_exceeded", "limit_soon")
         elif was.panel == "vented" and verdict.panel != "vented":
             # That alert stood for the passed limit too, which is now to be judged afresh.
@@ -110,7 +108,7 @@ class Alerter:
 
     def _of_failure(self, panel: int, case: Case, old: str | None) -> str:
         kind: AlertKind = "vented" if case.verdict.panel == "vented" else "leak"
-        diagnosis, confidence, (earliest, likeliest, latest) = case.diagnosis, case.verdict.confidence, case.onset
+        diagnosis, confidence, (earliest, _, likeliest, _, latest) = case.diagnosis, case.verdict.confidence, case.onset
         if old:
             self.state.alert_state.carry_over(old, self.key(kind, panel))
         self.resolve(panel, note("overtaken"), "limit_soon")

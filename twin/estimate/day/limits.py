@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from viptwin.estimate.day.alerts import Alerter
-from viptwin.estimate.days import NEVER
 from viptwin.estimate.diagnosis.flux_log import WEEK
 from viptwin.estimate.filter.kalman import Belief
 from viptwin.estimate.filter.tracker import ROW, Tracker
@@ -29,10 +28,11 @@ def check(alerter: Alerter, tracker: Tracker, news: list[int], usual: Array, soo
     state, fleet, day, memory = alerter.state, tracker.fleet, alerter.day, alerter.state.memory.panels
     is_due = (day - memory.measured_day < EVIDENCE_LASTS_DAYS) & (day < fleet.removed)
     looks_ahead = memory.limit_checked_day // _LOOK_AHEAD_DAYS != day // _LOOK_AHEAD_DAYS
-    looks_ahead[news] = True
+    looks_ahead[news], is_followed = True, np.zeros(len(fleet), dtype=bool)
     for panel, case in state.cases.items():
         # The filter follows any damage that is not ruled out, and a failed panel's own alert says that its end is near.
         is_fresh, diagnosis = day - memory.measured_day[panel] < WEEK, case.diagnosis
+        is_followed[panel] = case.is_followed
         if case.is_followed and not case.verdict.has_failed:
             # Only a measured λ counts, and not one that a doubtful leak would reach. A meter must show it twice, but a
             # pressure may not be read again for years.
@@ -49,13 +49,13 @@ def check(alerter: Alerter, tracker: Tracker, news: list[int], usual: Array, soo
     # Most panels are far from their limit, which a look without the uncertainty shows.
     age = fleet.age_at(day + 1)
     now = tracker.plain_conductivity(state.belief.mean, age)
-    is_below = now < fleet.limit
-    # In a meter's first weeks the filter still rests on its prior.
-    is_shown = is_due & is_below & (day - state.memory.meters.first_day > 4 * WEEK)
-    np.copyto(memory.below_limit_day, memory.measured_day, where=is_shown)
-    for panel in np.flatnonzero(is_due & (is_below == memory.is_past_limit)).tolist():
-        value, deviation = reference_conductivity(tracker.of(panel), state.belief.take([panel]), age[panel])
-        _check_present(alerter, panel, value[0], deviation[0])
+    is_open = ((now < fleet.limit) == memory.is_past_limit) | (is_followed & ~memory.is_past_limit)
+    if len(panels := np.flatnonzero(is_due & is_open)):
+        value, deviation = reference_conductivity(tracker.take(panels), state.belief.take(panels), age[panels])
+        below = panels[is_followed[panels] & (value + 2 * deviation < fleet.limit[panels])]
+        memory.below_limit_day[below] = memory.measured_day[below]
+        for one in zip(panels.tolist(), value.tolist(), deviation.tolist(), strict=True):
+            _check_present(alerter, *one)
 
     if not (looks_ahead := looks_ahead & is_due & ~memory.is_past_limit).any():
         return
@@ -74,8 +74,8 @@ def _is_past(value: float, deviation: float, limit: float) -> bool:
 
 def _check_present(alerter: Alerter, panel: int, value: float, deviation: float) -> None:
     memory, limit, case = alerter.state.memory.panels, alerter.fleet.limit[panel], alerter.state.cases.get(panel)
-    if _is_past(value, deviation, limit):
-        memory.is_past_limit[panel], memory.passed_days[:, panel] = True, _passed_between(alerter, panel, value)
+    if _is_past(value, deviation, limit) and not memory.is_past_limit[panel]:
+        memory.is_past_limit[panel], memory.found_past[:, panel] = True, (alerter.day, value, deviation)
         if case is None or case.verdict.panel != "vented":
             evidence = note("past_limit", read_day=alerter.day, value_lambda=value, limit_lambda=limit)
             alerter.resolve(panel, note("overtaken"), "limit_soon")
@@ -83,26 +83,8 @@ def _check_present(alerter: Alerter, panel: int, value: float, deviation: float)
             next_step = "confirm" if case and case.misread > RULED_OUT else "past_limit"
             alerter.put(panel, DecidedAlert("limit_exceeded", name, "likely", (evidence,), next_step))
     elif value + deviation < limit:  # an alert stands until the estimate is clearly back
-        memory.is_past_limit[panel], memory.passed_days[:, panel] = False, NEVER
+        memory.is_past_limit[panel] = False
         alerter.resolve(panel, note("back_below"), "limit_exceeded")
-
-
-def _passed_between(alerter: Alerter, panel: int, value: float) -> tuple[int, int]:
-    state, day, fleet = alerter.state, alerter.day, alerter.fleet
-    earliest = int(max(state.memory.panels.below_limit_day[panel], fleet.manufactured[panel]))
-    if (case := state.cases.get(panel)) is None or not case.is_followed:
-        return earliest, day
-    if (jump := int(state.memory.meters.jump_day[panel])) > case.failed_day and jump >= earliest - 1:
-        return jump, jump
-    # The damage lets in the air that is still missing at its own rate.
-    diagnosis, (first, _, last) = case.diagnosis, case.onset
-    missing = max(fleet.margin[panel] - state.memory.panels.nominal[0, panel], 0.0)
-    days, new = missing / max(diagnosis.rate, 1e-9), fleet.core_of(panel).evacuated_conductivity
-    # λ rises ever more slowly, so it passed no later than a straight line does. A poor panel may have come so.
-    soonest = min(days, (day - first) * (fleet.limit[panel] - new) / (value - new))
-    soonest, days = soonest * (diagnosis.chances["poor"] < RULED_OUT), days * (diagnosis.chances["poor"] < CLEAR)
-    first = int(np.clip(first + 0.7 * soonest, min(earliest, last) if days < 1 else earliest, day))
-    return first, int(np.clip(last + 1.3 * days, first, day))
 
 
 def _check_vented(alerter: Alerter, panel: int) -> None:

@@ -19,12 +19,14 @@ from viptwin.models.constants import DAY, YEAR, Array
 
 _SEARCHED = 80  # of the damages, the likeliest by all instruments and by each alone are paired with faults
 _NEGLIGIBLE, _LESSER = 1e-4, 0.5
-_ONSET_SHARES = np.array([0.002, 0.5, 0.998])  # of its probability, that lie before each of an `Onset`
+ONSET_SHARES = np.array([0.002, 0.1, 0.5, 0.9, 0.998])  # of its probability, that lie before each of an `Onset`
 
 
 class Onset(NamedTuple):
     earliest: int
+    early: int
     likeliest: int
+    late: int
     latest: int
 
 
@@ -164,8 +166,9 @@ def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: O
 def _onset(earliest: Array, latest: Array, chance: Array) -> Onset:
     order = (earliest + latest).argsort(kind="stable")
     rising = chance[order].cumsum()
-    first, middle, last = order[rising.searchsorted(_ONSET_SHARES * rising[-1])].tolist()
-    return Onset(int(earliest[first]), int((earliest[middle] + latest[middle] + 1) / 2), int(latest[last]))
+    rows = order[rising.searchsorted(ONSET_SHARES * rising[-1])]
+    first, last = earliest[rows], latest[rows]
+    return Onset(*np.minimum(first + ONSET_SHARES * (last + 1 - first), last).astype(int).tolist())
 
 
 def _if_damaged(damage: Damage, log_weight: Array, today: int) -> tuple[Onset, float, float, float, float]:

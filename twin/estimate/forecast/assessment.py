@@ -21,6 +21,7 @@ from viptwin.estimate.forecast import explanation, outlook, smoothing
 from viptwin.estimate.forecast.bands import LEVELS, band, life_band, significant, state_bands
 from viptwin.estimate.forecast.caveats import caveats_of
 from viptwin.estimate.forecast.draws import Draws, Forecaster
+from viptwin.estimate.forecast.passing import passed_days
 from viptwin.estimate.forecast.product_reports import product_reports
 from viptwin.estimate.forecast.products import Products
 from viptwin.estimate.health.wording import alert_of
@@ -36,7 +37,7 @@ from viptwin.report import STATUSES, Report, YearFailures
 from viptwin.site.model import Site
 
 # Raise it with any change to what the twin computes: saved states are then rebuilt from the readings.
-MODEL_VERSION = 6
+MODEL_VERSION = 7
 _LEAST_AGREEMENT = 0.25  # with the fit. Below it, a panel's figures come from its own filter.
 _LEAST_SHARE = 0.01  # fewer draws do not move a band
 _BAND_FIELDS = (
@@ -150,18 +151,9 @@ class Assessment:
         return frame.join(measured, on="day", how="left", maintain_order="left")
 
     def _own_lives(self, draws: Draws) -> Array:
-        """Years from manufacture. A crossing that lies behind is put between the days that the readings allow."""
-        memory, panels, left = self._memory, draws.panels, draws.years_left()
-        unsure = np.array([memory.below_limit_day[panels], np.full(len(panels), self._day)])
-        days = np.where(memory.is_past_limit[panels], memory.passed_days[:, panels], unsure)
-        earliest, latest = draws.fleet.age_at(days + 0.5) / YEAR
-        passed = earliest + (latest - earliest) * np.linspace(0, 1, len(left))[:, None]
-        # A draw that conducts more than the readings were taken to show has come the same way sooner.
-        now, fleet = draws.course.at(0.0).conductivity, draws.fleet
-        higher = (1 - np.median(now, axis=0) / now) * fleet.limit / (fleet.limit - fleet.core.evacuated_conductivity)
-        onsets = [self._state.cases[n].onset.likeliest if self._is_followed[n] else NEVER for n in panels.tolist()]
-        began = fleet.age_at(np.array(onsets)) / YEAR
-        passed = np.minimum(passed - np.minimum(higher, 1) * np.maximum(passed - began, 0), draws.age / YEAR)
+        """Years from manufacture."""
+        panels, left = draws.panels, draws.years_left()
+        passed = draws.fleet.age_at(passed_days(draws, self.forecaster, self._state, self._day)) / YEAR
         lives = np.where(left == 0, passed, draws.age / YEAR + left)
         lives = np.where(lives > HORIZON / YEAR, np.inf, lives)
         return np.where(self.forecaster.picked(self._own_share[panels]), lives, self.forecaster.lives[:, panels])

@@ -37,7 +37,7 @@ def with_failure(sound: Array, tracked: Array, days: Array, case: Case) -> Array
     as early.
     """
     found = min(int(np.searchsorted(days, case.failed_day)), len(days) - 1)
-    earliest, _, latest = case.onset
+    earliest, *_, latest = case.onset
     starts = np.tile([latest, (earliest + latest) / 2, earliest], 3)[:, None]
     if case.verdict.panel == "vented" and case.diagnosis.rate > ATMOSPHERE / WEEK:
         share = days >= starts

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from viptwin.estimate.diagnosis.flux_log import WEEK
 from viptwin.estimate.diagnosis.hypotheses import Source
 from viptwin.estimate.diagnosis.nominal import Nominal
 from viptwin.estimate.diagnosis.posterior import Diagnosis
@@ -11,6 +12,7 @@ from viptwin.estimate.fit import monthly
 from viptwin.estimate.fit.monthly import Spot
 from viptwin.estimate.health.alert_state import Note, note
 from viptwin.estimate.inputs import wiring as w
+from viptwin.estimate.verdict.decide import CLEAR
 from viptwin.models.constants import Array
 
 SPOT_CHANNELS: dict[Source, int] = {"tag": w.TAG, "va_q_check": w.VA_Q_CHECK}
@@ -21,8 +23,7 @@ def notes_of(
 ) -> dict[Source, Note]:
     notes: dict[Source, Note] = {}
     if series[0].source == "meter":
-        ratio = 1 + series[0].shown.residual[-1] / 100
-        notes["meter"] = note("flux", read_day=series[0].last_day[-1], ratio_share=ratio)
+        notes["meter"] = _of_meter(series[0], diagnosis)
     for instrument, column in {int(one): k for k, one in enumerate(Spot(*spots).instrument)}.items():
         if (source := SOURCES.get(instrument)) is None:
             continue
@@ -40,3 +41,12 @@ def notes_of(
                 "pressure", who=who, bound=bound, value_pa=spot.value, expected_pa=expected, read_day=day
             )
     return notes
+
+
+def _of_meter(series: Series, diagnosis: Diagnosis) -> Note:
+    """Its clearest day of the last week, since whatever has happened. A noisy one could contradict the verdict."""
+    onsets = [change.onset.latest for change in diagnosis.findings[0].changes if change.chance > CLEAR]
+    onsets += [diagnosis.onset.latest] * (diagnosis.damaged > CLEAR)
+    first = min(int(series.last_day.searchsorted(max([diagnosis.day - WEEK, *onsets]) + 1)), len(series.day) - 1)
+    best = first + int(series.shown.deviation[first:].argmin())
+    return note("flux", read_day=series.last_day[best], ratio_share=1 + series.shown.residual[best] / 100)
