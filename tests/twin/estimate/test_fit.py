@@ -1,5 +1,6 @@
 """The fleet fit finds its optimum on any site, or says that it has not."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,9 +13,11 @@ from viptwin.common.errors import UnavailableError
 from viptwin.estimate.fit import descent, iteration, posterior
 from viptwin.estimate.fit.hierarchy import ByLevel, Design, Hierarchy, Newton
 from viptwin.estimate.fit.likelihood import Likelihood
+from viptwin.estimate.fit.monthly import FitInput, Terms
 from viptwin.estimate.fit.posterior import fit_panels
 from viptwin.estimate.fit.whitening import whiten
 from viptwin.estimate.forecast.draws import Forecaster
+from viptwin.estimate.inputs.climate import Climatology
 
 
 def life(wall, names=None):
@@ -176,3 +179,22 @@ def test_a_figure_that_is_not_finite_is_no_verdict(monkeypatch):
     monkeypatch.setattr(Forecaster, "sound_bands", lambda self, age: np.full((15, len(age)), np.nan))
     with pytest.raises(UnavailableError, match="no finite estimate of 2 of the panels"):
         one_round(2, 0).report  # noqa: B018
+
+
+def test_errors_that_thousands_of_panels_share_teach_no_more_than_those_of_hundreds():
+    wall = Wall(20, seed=1)
+    for n in range(12):
+        wall.add(f"P{n}", air=2 + 6 * (n % 3 == 0), gain=wall.rng.normal(1, 0.03), age_days=60, batch=f"B{n % 3}")
+    evidence, doubts = wall.run[0].record.evidence(), []
+    for copies in (200, 800):
+        each = np.tile(np.arange(12), copies)
+        periods = tuple(
+            replace(one, **{name: getattr(one, name)[:, each] for name in ("climate", "flux", "renewal")})
+            for one in evidence.periods
+        )
+        terms = Terms(*(rows[..., each] for rows in evidence.terms))
+        copied = FitInput(periods, Climatology(evidence.climatology.tallies[..., each]), terms)
+        _, (family,) = fit_panels(wall.twin.fleet.take(each), copied)
+        assert family.failure is None
+        doubts.append(np.linalg.svdvals(family.fit.solution.batch_loading[0, :, -family.fit.space.traits :]))
+    assert (doubts[1] > 0.8 * doubts[0]).all()

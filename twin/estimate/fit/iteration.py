@@ -26,7 +26,7 @@ _SETTLED_WEIGHTS = 0.05
 # sheet that is far off would make outliers of the panels that show it.
 _OPEN_ROUNDS = 2
 # The model's own errors are the same in every panel, so they do not average out. However many panels are measured,
-# together they say no more of their type than this many independent ones would.
+# together they say no more of their batch, or of their type, than this many independent ones would.
 _MOST_PANELS = 400
 # Starts from which the readings can pull a sorbent's knee later, though not by many years. Nothing would pull an unseen
 # knee earlier.
@@ -95,7 +95,11 @@ class FitProblem:
         self._groups = [(group, np.searchsorted(panels, group.panels)) for group in groups]
         self._periods = max((len(group.flux.day) for group in groups if group.flux), default=0)
         self._batch = np.unique(fleet.batch, return_inverse=True)[1]
-        self._trust = 1 / (1 + sum(len(group.panels) for group in groups) / _MOST_PANELS)
+        measured = np.zeros(len(panels))
+        for _, place in self._groups:
+            measured[place] = 1.0
+        self._heard = 1 / (1 + np.bincount(self._batch, measured)[self._batch] / _MOST_PANELS)  # of each, by its batch
+        self._trust = 1 / (1 + float(measured @ self._heard) / _MOST_PANELS)
         self._scatter_prior = ScatterPrior.of(rows[:traits], learned_priors)
 
         # The type's unknowns: the constants, the traits' means, and the further causes of its rates
@@ -149,8 +153,8 @@ class FitProblem:
         unit, others = self._type_unit(weights), self._learned_priors
         learned = others.here(weights.surprise).through(np.diag(unit)) if others else Likelihood.flat(len(unit))
         learned = learned._replace(vector=learned.vector + self._centre / unit)
-        variances = weights.scatter[0], weights.panel_variance
-        return Hierarchy(self._design, self._batch, *variances, weights.influence, self._trust, self._skewed, learned)
+        variances, influence = (weights.scatter[0], weights.panel_variance), weights.influence * self._heard
+        return Hierarchy(self._design, self._batch, *variances, influence, self._trust, self._skewed, learned)
 
     def _linearise(self, descent: Descent, weights: Weights, in_full: bool) -> list[Array]:
         self._design.common[RATES, self._sheet] = self._type_unit(weights)[self._sheet]
@@ -191,7 +195,7 @@ class FitProblem:
         squares, determined = self._trust * scatter_sums(
             Effects(best.batches, 1 - np.einsum("nii->ni", of_batches) / weights.scatter[0]),
             Effects(best.panels, 1 - np.einsum("nii->ni", of_panels) / weights.panel_variance),
-            influence,
+            influence * self._heard,
         )
         if self._is_rehearsal:
             return weights._replace(scatter=prior.learned(squares + prior.variance * determined, determined))
@@ -231,6 +235,6 @@ class FitProblem:
             self._batch,
             self._design._replace(common=self._design.common.copy()),
             self._type_unit(weights),
-            self._trust * scatter_sums(solution.batches, solution.panels, weights.influence),
+            self._trust * scatter_sums(solution.batches, solution.panels, hierarchy.influence),
             self._learned_priors.known if self._learned_priors else frozenset(),
         )
