@@ -181,12 +181,17 @@ def test_a_figure_that_is_not_finite_is_no_verdict(monkeypatch):
         one_round(2, 0).report  # noqa: B018
 
 
-def test_errors_that_thousands_of_panels_share_teach_no_more_than_those_of_hundreds():
-    wall = Wall(20, seed=1)
+def campus(seed, days):
+    """A function that fits so many copies of one wall, whose errors then do not average out."""
+    wall = Wall(days, seed=seed)
     for n in range(12):
-        wall.add(f"P{n}", air=2 + 6 * (n % 3 == 0), gain=wall.rng.normal(1, 0.03), age_days=60, batch=f"B{n % 3}")
-    evidence, doubts = wall.run[0].record.evidence(), []
-    for copies in (200, 800):
+        air, water = np.exp(wall.rng.normal(0, 0.5, 2))
+        wall.add(
+            f"P{n}", air=2 * air, water=0.12 * water, gain=wall.rng.normal(1, 0.03), age_days=60, batch=f"B{n % 4}"
+        )
+    evidence = wall.run[0].record.evidence()
+
+    def fit(copies):
         each = np.tile(np.arange(12), copies)
         periods = tuple(
             replace(one, **{name: getattr(one, name)[:, each] for name in ("climate", "flux", "renewal")})
@@ -194,7 +199,18 @@ def test_errors_that_thousands_of_panels_share_teach_no_more_than_those_of_hundr
         )
         terms = Terms(*(rows[..., each] for rows in evidence.terms))
         copied = FitInput(periods, Climatology(evidence.climatology.tallies[..., each]), terms)
-        _, (family,) = fit_panels(wall.twin.fleet.take(each), copied)
-        assert family.failure is None
-        doubts.append(np.linalg.svdvals(family.fit.solution.batch_loading[0, :, -family.fit.space.traits :]))
-    assert (doubts[1] > 0.8 * doubts[0]).all()
+        return fit_panels(wall.twin.fleet.take(each), copied)[1][0]
+
+    return fit
+
+
+def test_errors_that_thousands_of_panels_share_teach_no_more_than_those_of_hundreds():
+    fits = [family.fit for family in map(campus(1, 20), (300, 1200))]
+    few, many = (np.linalg.svdvals(fit.solution.batch_loading[0, :, -fit.space.traits :]) for fit in fits)
+    assert (many > 0.8 * few).all()
+
+
+def test_a_type_and_its_large_batches_do_not_swing_about_each_other(monkeypatch):
+    steps, step = [], descent.Descent.step
+    monkeypatch.setattr(descent.Descent, "step", lambda *given: steps.append(1) or step(*given))
+    assert campus(1, 65)(150).failure is None and len(steps) < 30

@@ -11,7 +11,7 @@ from viptwin.estimate.unknowns import INDEX, RATES
 from viptwin.models.constants import Array
 
 _LONGEST_STEPS = 1.0, 1.0, 1.5  # by level: logarithms, and for the type its prior's deviations
-_SLOWEST_SWING = 0.1
+_FREE_SWINGS = 2
 _ROUNDING = 1e-6  # of an objective
 
 
@@ -25,6 +25,7 @@ class Descent:
         self._levels: list[LevelPoint] = []
         self._pace = [np.ones(len(level)) for level in point]  # the share of its step that each member tries
         self._last = [np.zeros_like(level) for level in point]
+        self._swings = [np.zeros(len(level)) for level in point]
 
     def linearise(self, design: Design, batch: Array, weights: Weights, in_full: bool) -> list[Array]:
         """The products of each level. A step needs only the traits' slopes of the lower two."""
@@ -78,10 +79,13 @@ class Descent:
         return promised
 
     def _share(self, level: int, step: Array) -> Array:
-        """The levels move one another, so a member may swing to and fro though each step gains. It then slows down."""
-        pace, swings = self._pace[level], (step * self._last[level]).sum(axis=1) < 0
-        self._pace[level] = np.where(swings & (pace > _SLOWEST_SWING), pace / 2, pace)
-        return np.minimum(self._pace[level], _LONGEST_STEPS[level] / np.abs(step).max(axis=1, initial=1e-9))
+        """The levels move one another, so a member may swing to and fro though each step gains.
+
+        Each swing slows it down for good (Kesten, Ann. Math. Statist. 29, 1958).
+        """
+        self._swings[level] += (step * self._last[level]).sum(axis=1) < 0
+        pace = np.minimum(self._pace[level], _FREE_SWINGS / np.maximum(self._swings[level], _FREE_SWINGS))
+        return np.minimum(pace, _LONGEST_STEPS[level] / np.abs(step).max(axis=1, initial=1e-9))
 
     def _products_after(self, hierarchy: Hierarchy, step: ByLevel, below: Array) -> Array:
         traits, points = self.space.traits, np.array([level.point for level in self._levels])
