@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from viptwin.ingest.readings import DAY_MS, Readings, Series, in_order, joined, settle
 from viptwin.ingest.stores.base import END_OF_TIME_MS, Rejection
 
-BATCH_READINGS = 500_000
+BATCH_READINGS = 125_000
 
 
 class Rows(NamedTuple):

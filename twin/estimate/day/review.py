@@ -50,7 +50,7 @@ class Reviewer:
         # A quiet case becomes new when its chance of failure doubles, or a surprise leaves a doubt.
         has_doubled = before is not None and diagnosis.failed > max(2 * before.diagnosis.failed, _WATCHED)
         is_doubt = is_news and was == Verdict() and (diagnosis.wrong > CLEAR / 2 or diagnosis.failed > _WATCHED)
-        is_anew = has_doubled or is_doubt or verdict != was
+        is_anew = has_doubled or is_doubt or (verdict.panel, verdict.blamed) != (was.panel, was.blamed)
         case = Case(
             diagnosis,
             verdict,

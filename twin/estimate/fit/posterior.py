@@ -163,7 +163,7 @@ def _blank(
         evidence,
         timeline,
         usual,
-        Conditions.mean_of(Conditions.of(usual), np.ones((12, 1))),
+        Conditions.mean_of(Conditions.of_each(usual.swapaxes(0, 1)), np.ones((12, 1))),
         np.zeros((count, WATER + 1)),
         np.zeros((count, len(OWN_ROWS), FACTORS), dtype=np.float32),
         np.zeros((len(families), AIR - TRAITS, FACTORS), dtype=np.float32),

@@ -31,6 +31,11 @@ class Conditions(NamedTuple):
         return cls(tally[climate.EXPOSURE] / tally[climate.DAYS], climate.slopes_in(climate.weather_of(tally)))
 
     @classmethod
+    def of_each(cls, tallies: Iterable[Array]) -> "Conditions":
+        """By period. All at once would take many times the memory of the result."""
+        return cls(*(np.stack(rows, axis=1) for rows in zip(*map(cls.of, tallies), strict=True)))
+
+    @classmethod
     def mean_of(cls, periods: "Conditions", weights: Array) -> "Conditions":
         """Over the periods, which run along the second axis."""
         weighted = periods.exposure * weights
@@ -119,13 +124,12 @@ def timeline_of(fleet: Fleet, evidence: FitInput, usual: Array) -> FitTimeline:
     # No panel is built in on the day that it is made.
     stored_until = np.where(fleet.installed > fleet.manufactured, fleet.installed, fleet.manufactured + _STORED_DAYS)
 
-    def one(start: int, end: int, tally: Array) -> Conditions:
+    def one(start: int, end: int, tally: Array) -> Array:
         months = np.arange(start, end).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
         typical = np.einsum("m,rmn->rn", np.bincount(months, minlength=12) / len(months), usual)
         made, built_in, gone = (np.clip(day, start, end) for day in (fleet.manufactured, stored_until, fleet.removed))
         missing = np.maximum(gone - made - tally[climate.DAYS], 0)
         stored = np.minimum(np.minimum(built_in, gone) - made, missing)
-        return Conditions.of(tally + (missing - stored) * typical + stored * climate.STORAGE_TALLY)
+        return tally + (missing - stored) * typical + stored * climate.STORAGE_TALLY
 
-    periods = [one(*period) for period in zip(boundaries[:-1], boundaries[1:], measured, strict=True)]
-    return FitTimeline(fleet, boundaries, Conditions(*(np.stack(rows, axis=1) for rows in zip(*periods, strict=True))))
+    return FitTimeline(fleet, boundaries, Conditions.of_each(map(one, boundaries[:-1], boundaries[1:], measured)))

@@ -76,7 +76,7 @@ def tally_of(weather: Array, exposure: Array) -> Array:
 
 
 def weather_of(tally: Array) -> Array:
-    warmth, square, vapour = (tally[MOMENTS] / tally[DAYS]).reshape(3, 2, *tally.shape[1:])
+    warmth, square, vapour = np.divide(tally[MOMENTS], tally[DAYS], dtype=float).reshape(3, 2, *tally.shape[1:])
     return np.array([warmth + REFERENCE_TEMPERATURE, np.maximum(square - np.square(warmth), 0.0), vapour])
 
 
@@ -143,7 +143,7 @@ class Climatology:
 
     @classmethod
     def empty(cls, count: int) -> "Climatology":
-        return cls(np.zeros((TALLY_ROWS, 12, count)))
+        return cls(np.zeros((TALLY_ROWS, 12, count), dtype=np.float32))
 
     def with_days(self, month: int, tally: Array) -> "Climatology":
         tallies = self.tallies.copy()
@@ -157,7 +157,7 @@ class Climatology:
         means, weight = self.tallies / np.maximum(days, 1), np.minimum(days, _DAYS_FOR_A_MONTH)
         total = weight.sum(axis=0)
         overall = np.where(total > 0, (means * weight).sum(axis=1) / np.maximum(total, 1), assumed_tally(fleet))
-        return np.where(days < _DAYS_FOR_A_MONTH, overall[:, None], means)
+        return np.where(days < _DAYS_FOR_A_MONTH, overall.astype(np.float32)[:, None], means)
 
     def months_seen(self) -> Array:
         return (self.tallies[DAYS] >= _DAYS_FOR_A_MONTH).sum(axis=0)
