@@ -11,7 +11,7 @@ from viptwin.estimate.unknowns import INDEX, RATES
 from viptwin.models.constants import Array
 
 _LONGEST_STEPS = 1.0, 1.0, 1.5  # by level: logarithms, and for the type its prior's deviations
-_FREE_SWINGS = 2
+_FREE_SWINGS = 4
 _ROUNDING = 1e-6  # of an objective
 
 
