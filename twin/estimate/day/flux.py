@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from viptwin.estimate.day.cusum import cusum
+from viptwin.estimate.day.meter_watch import LEAST_WEIGHT, start_watch, watch_drift, watch_jumps
 from viptwin.estimate.day.surroundings import Surroundings
 from viptwin.estimate.days import NEVER
 from viptwin.estimate.diagnosis.flux_log import WEEK
@@ -12,16 +12,11 @@ from viptwin.estimate.filter.tracker import METER_ROWS, ROW, Tracker
 from viptwin.estimate.fit.monthly import FluxSums, Renewal
 from viptwin.estimate.inputs import climate, priors
 from viptwin.estimate.inputs import wiring as w
-from viptwin.estimate.memory import Memory
 from viptwin.estimate.state import TwinState
 from viptwin.models import instruments
 from viptwin.models.ageing import Contents
 from viptwin.models.constants import Array
 from viptwin.models.instruments import Warmth
-
-_FAR, _STRAYED = 4.0, 7.0  # deviations: of a day, and of their `cusum`
-_FIRST_DEVIATION, _DAILY_WALK, _ALLOWED = 0.1, 0.01, 0.1  # of the ratio
-_LEAST_WEIGHT = 6.0  # for a day to say something of λ
 
 
 class FluxDay(NamedTuple):
@@ -57,8 +52,8 @@ def take_flux(
     unsure = noise * memory.noise.factor + np.square(lasting / 4) + np.square(more)
     conducted = around.flux - state.belief.mean[ROW.offset]
     unsure += state.belief.covariance[ROW.offset, ROW.offset]
-    is_odd, has_jumped = _watch(memory, day, is_read, conducted, nominal, unsure)
-    is_used, has_strayed = is_read & ~is_odd, _has_strayed(memory, is_read, conducted, nominal, unsure, lasting)
+    is_odd, has_jumped = watch_jumps(memory, day, is_read, conducted, nominal, unsure)
+    is_used, has_strayed = is_read & ~is_odd, watch_drift(memory, is_read, conducted, nominal, unsure, lasting)
     logged = [weight, per_offset * around.flux, per_offset, weight * day, weight * FluxSums(*sums).temperature]
     logged += [per_offset * lasting, theirs * theirs, theirs * own, theirs * inner, has_jumped - 1.0 * is_odd]
     memory.flux_log.reach(day)
@@ -72,63 +67,14 @@ def take_flux(
     memory.pending.flux *= ~has_jumped
     memory.pending.flux += sums
     size = np.maximum(np.square(nominal), np.square(around.flux))
-    is_informative = is_used & is_logged & (size > _LEAST_WEIGHT * (noise + np.square(lasting)))
+    is_informative = is_used & is_logged & (size > LEAST_WEIGHT * (noise + np.square(lasting)))
     return FluxDay(is_informative, has_jumped | (has_strayed & is_logged))
-
-
-def _has_strayed(memory: Memory, is_read: Array, flux: Array, nominal: Array, noise: Array, lasting: Array) -> Array:
-    """Which meters' ratios have left what the last diagnosis saw. A known failure accounts for any rise.
-
-    On a noisy meter that ratio lags, so the days that lie to one side of it are added up too.
-    """
-    meters, may_rise = memory.meters, ~memory.panels.may_have_failed
-    ratio, variance, diagnosed = meters.ratio
-    left, allowed = flux * np.sign(nominal) - ratio * np.abs(nominal), _ALLOWED * np.abs(ratio * nominal) + lasting
-    left -= np.maximum(np.minimum(left, allowed), -allowed)
-    score = np.minimum(np.maximum(left / np.sqrt(noise), -_FAR), _FAR * may_rise)
-    meters.strayed, is_alarm = cusum(meters.strayed, is_read * score, (_STRAYED, _STRAYED))
-    is_far = np.abs(ratio - diagnosed) > _ALLOWED * np.maximum(diagnosed, 0.5) + 2 * np.sqrt(variance)
-    return is_alarm | (is_far & (may_rise | (ratio < diagnosed)))
-
-
-def _watch(memory: Memory, day: int, is_read: Array, flux: Array, nominal: Array, noise: Array) -> tuple[Array, Array]:
-    """Which meters have an odd day, and which have jumped. A lone odd day is an outlier, and is forgotten."""
-    meters = memory.meters
-    ratio, variance = meters.ratio[:2]
-    expected = ratio * nominal
-    variance += np.square(_DAILY_WALK * ratio)
-    left, unsure = flux - expected, variance * np.square(nominal)
-    total = unsure + noise + memory.noise.wander_variance * np.square(expected)
-    is_odd = is_read & (np.square(left) > _FAR**2 * total)
-    has_jumped = np.zeros_like(is_odd)
-    if len(waiting := (meters.odd_day > NEVER).nonzero()[0]):
-        side = np.sign(left * nominal)[waiting]
-        has_jumped[waiting] = is_odd[waiting] & (side == meters.odd_side[waiting])
-        is_plain = is_read[waiting] & (np.square(nominal[waiting]) > _LEAST_WEIGHT * noise[waiting])
-        for panel in waiting[is_plain | is_odd[waiting] | (day - meters.odd_day[waiting] >= WEEK - 1)].tolist():
-            if has_jumped[panel]:
-                meters.jump_day[panel], variance[panel] = meters.odd_day[panel], 1e3
-                total[panel] += 1e3 * nominal[panel] ** 2
-            else:
-                memory.flux_log.forget(panel, meters.odd_day[panel], meters.odd_day[panel])
-            meters.odd_day[panel] = NEVER
-        is_odd &= ~has_jumped
-    if is_odd.any():
-        meters.odd_day[is_odd], meters.odd_side[is_odd] = day, np.sign(left * nominal)[is_odd]
-    gain = (is_read & ~is_odd) * variance * nominal / total
-    ratio += gain * left
-    variance *= 1 - gain * nominal
-    return is_odd, has_jumped
 
 
 def _start_meter(state: TwinState, tracker: Tracker, wiring: w.Wiring, column: int, panel: int, day: int) -> None:
     """A meter's errors belong to its installation."""
-    meters, belief = state.memory.meters, state.belief
-    meters.first_day[panel], meters.odd_day[panel], meters.ratio[:, panel] = (
-        day,
-        NEVER,
-        (1.0, _FIRST_DEVIATION**2, 1.0),
-    )
+    state.memory.meters.first_day[panel], belief = day, state.belief
+    start_watch(state.memory.meters, panel)
     state.memory.pending.flux[:, panel] = 0.0
     new = tracker.of(panel).new_belief()
     for row in METER_ROWS:

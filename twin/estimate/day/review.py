@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from viptwin.estimate.day import filtering
+from viptwin.estimate.day import filtering, schedule
 from viptwin.estimate.day.alerts import Alerter
 from viptwin.estimate.day.evidence import Gatherer
 from viptwin.estimate.day.settling import DAYS_TO_SETTLE, settle
@@ -17,12 +17,9 @@ from viptwin.estimate.fit.monthly import Spot, Terms
 from viptwin.estimate.inputs import wiring as w
 from viptwin.estimate.state import TwinState
 from viptwin.estimate.verdict.case import Case
-from viptwin.estimate.verdict.decide import CLEAR, RAISE, RULED_OUT, SETTLED, Verdict, decide
+from viptwin.estimate.verdict.decide import CLEAR, RULED_OUT, Verdict, decide
 from viptwin.estimate.verdict.notes import notes_of
 from viptwin.models.constants import Array
-
-_WATCHED = 1 - RAISE  # the chance of anything wrong, from which a case is kept
-_LONGEST_DOUBT, _LONGEST_TRUST = 4 * WEEK, 180  # days between diagnoses: in doubt, and of a leak that may yet stop
 
 
 class Reviewer:
@@ -47,21 +44,17 @@ class Reviewer:
             is_open = state.belief.mean[ROW.pressure, panel] > self._tracker.fleet.vented_pressure[panel] / 2
             if (is_open and was.panel == "vented") or day - before.failed_day > DAYS_TO_SETTLE:
                 verdict = replace(verdict, panel=was.panel if is_open else "leak")
-        # A quiet case becomes new when its chance of failure doubles, or a surprise leaves a doubt.
-        has_doubled = before is not None and diagnosis.failed > max(2 * before.diagnosis.failed, _WATCHED)
-        is_doubt = is_news and was == Verdict() and (diagnosis.wrong > CLEAR / 2 or diagnosis.failed > _WATCHED)
-        is_anew = has_doubled or is_doubt or (verdict.panel, verdict.blamed) != (was.panel, was.blamed)
         case = Case(
             diagnosis,
             verdict,
-            before.news_day if before and not is_anew else day,
+            schedule.news_day(before, diagnosis, verdict, is_news),
             _sharper(before.onset, diagnosis.onset) if before and was.panel else diagnosis.onset,
             min(before.failed_day if before else day, day) if verdict.has_failed else FOREVER,
             notes_of(evidence.nominal, evidence.spots, evidence.series, diagnosis, self._wiring, panel),
         )
         case = state.cases[panel] = alerter.of_case(panel, before, case)
         is_pending = settle(alerter, panel, diagnosis)
-        has_changed = self._follow(state, panel, before, case, is_news or has_doubled)
+        has_changed = self._follow(state, panel, before, case, is_news or schedule.has_doubled(before, diagnosis))
         state.record.has_news |= has_changed or case.doubts != (before.doubts if before else [])
 
         memory, ratio = state.memory.panels, state.memory.meters.ratio
@@ -69,8 +62,9 @@ class Reviewer:
         memory.is_disputed[panel], memory.may_have_failed[panel] = diagnosis.wrong > CLEAR, diagnosis.failed > RULED_OUT
         memory.is_meter_believed[panel] = "meter" not in case.ignored
 
-        memory.review_day[panel] = day + _days_to_wait(case, is_pending, day - state.memory.meters.jump_day[panel])
-        if diagnosis.wrong < _WATCHED and not is_pending:
+        since_jump = day - state.memory.meters.jump_day[panel]
+        memory.review_day[panel] = day + schedule.days_to_wait(case, is_pending, since_jump)
+        if diagnosis.wrong < schedule.WATCHED and not is_pending:
             memory.review_day[panel] = FOREVER
             if diagnosis.chances["ages_faster"] < CLEAR:
                 del state.cases[panel]
@@ -97,19 +91,6 @@ class Reviewer:
         if is_new_account or newly:
             memory.meters.measured[:, panel] = 0.0
         return is_restarted or case.verdict != was or (case.is_followed and is_news)
-
-
-def _days_to_wait(case: Case, is_pending: bool, since_jump: int) -> int:
-    """Few while a verdict is near, and ever more."""
-    days, wrong = min(case.diagnosis.day - case.news_day, max(since_jump - 2, 0)), case.diagnosis.wrong
-    if case.verdict != Verdict() or (case.is_followed and wrong > RAISE and days > WEEK):
-        is_open = case.verdict.panel == "undecided" or set(case.ignored) > set(case.verdict.blamed)
-        is_open |= case.diagnosis.failed > RULED_OUT and not case.verdict.has_failed
-        may_stop = case.verdict.panel == "leak" and case.verdict.confidence != "confirmed"
-        wait = min(6 * days + 2, _LONGEST_DOUBT if is_open else _LONGEST_TRUST if may_stop else FOREVER)
-    else:
-        wait = days // 32 + 1 if wrong > SETTLED else days // 8 + 3 if wrong > CLEAR / 2 else days // 2 + 5
-    return min(wait, max(days // 2, 3)) if is_pending else wait
 
 
 def _sharper(before: Onset, now: Onset) -> Onset:

@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from viptwin.estimate.batches import BatchReview
-from viptwin.estimate.day import filtering, limits
+from viptwin.estimate.day import filtering, limits, schedule
 from viptwin.estimate.day.alerts import Alerter
 from viptwin.estimate.day.flux import take_flux
 from viptwin.estimate.day.logger_alerts import end_logger_alerts
@@ -100,7 +100,7 @@ class Stepper:
         due = set((around.has_flux & (memory.review_day <= day)).nonzero()[0].tolist())
         for rows in blocks:
             surprised.update(rows[0, filtering.watch_spots(state, tracker, rows)].astype(int).tolist())
-            due.update(n for n in rows[0].astype(int).tolist() if self._is_heard_now(state, n, Spot(*rows), day))
+            due.update(n for n in rows[0].astype(int).tolist() if schedule.is_heard_now(state, n, rows[1, 0], day))
             state.record.add_spots(rows)
             state.memory.pending.spots = np.hstack([state.memory.pending.spots, rows])
 
@@ -131,16 +131,6 @@ class Stepper:
             known = state.belief, tracker.prior_deviation, state.record, found, memory.sound_day
             self._batches.review(state.batches, state.alert_state, day, alerter.now_ms, *known)
         return stepped
-
-    @staticmethod
-    def _is_heard_now(state: TwinState, panel: int, spots: Spot, day: int) -> bool:
-        """Any reading may decide a case. A tag may be logged all the time, so its readings wait up to a week."""
-        case, review_day = state.cases.get(panel), state.memory.panels.review_day
-        if case is None or spots.instrument[0] != monthly.TAG:
-            return case is not None
-        if case.awaits_tag:
-            review_day[panel] = min(review_day[panel], case.diagnosis.day + WEEK)
-        return bool(day >= review_day[panel])
 
     def _usual_of(self, state: TwinState) -> Array:
         usual, climatology = self._usual, state.record.climatology

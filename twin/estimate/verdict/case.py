@@ -15,7 +15,7 @@ from viptwin.estimate.verdict.decide import CLEAR, SETTLED, Verdict, accusers, i
 class Case:
     diagnosis: Diagnosis
     verdict: Verdict
-    news_day: int  # of the last surprise
+    news_day: int  # as `schedule` has it
     onset: Onset  # of the damage, as sharply as it was ever known: old readings are kept in longer spans
     failed_day: int = FOREVER  # on which the failure was found
     notes: dict[Source, Note] = field(default_factory=dict)  # each instrument's latest reading
@@ -52,13 +52,6 @@ class Case:
     def misread(self) -> float:
         """The chance that the instrument which speaks most for damage is at fault."""
         return accusers(self.diagnosis)[0].at_fault
-
-    @cached_property
-    def awaits_tag(self) -> bool:
-        """Its next reading may change the verdict, even if it does not surprise the filter."""
-        is_decided = self.stands or (bool(self.verdict.blamed) and not self.is_followed)
-        has_spoken = any(one.source == "tag" and one.last_day > self.news_day for one in self.diagnosis.findings)
-        return "tag" in self.ignored or not (self.verdict.confidence == "confirmed" or (is_decided and has_spoken))
 
     @cached_property
     def stands(self) -> bool:
