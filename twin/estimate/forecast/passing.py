@@ -18,9 +18,10 @@ from viptwin.models.cores import Core
 def passed_days(draws: Draws, forecaster: Forecaster, state: TwinState, today: int) -> Array:
     """By (draw, panel)."""
     memory, panels, core, made = state.memory.panels, draws.panels, draws.fleet.core, draws.fleet.manufactured
+    last = np.minimum(today, draws.fleet.removed)
     now, (day, value, deviation) = draws.course.at(0.0).conductivity, memory.found_past[:, panels]
     found = np.where(memory.is_past_limit[panels], value + deviation * forecaster.points[-1, :, None], now)
-    day, evenly = np.where(memory.is_past_limit[panels], day, today), (np.arange(len(now)) + 0.5) / len(now)
+    day, evenly = np.where(memory.is_past_limit[panels], day, last), (np.arange(len(now)) + 0.5) / len(now)
 
     onset, is_poor = np.tile(made.astype(float), (len(now), 1)), np.zeros(now.shape, dtype=bool)
     for k, panel in enumerate(panels.tolist()):
@@ -32,14 +33,14 @@ def passed_days(draws: Draws, forecaster: Forecaster, state: TwinState, today: i
             onset[is_dated, k] = np.minimum(np.interp(evenly[is_dated], ONSET_SHARES, case.onset), day[k])
 
     new = core.evacuated_conductivity
-    pace = (instruments.conductivity(core, Contents(*memory.nominal[:, panels])) - new) / (today + 1 - made)
+    pace = (instruments.conductivity(core, Contents(*memory.nominal[:, panels])) - new) / (last + 1 - made)
     start = _air_let_in(core, np.where(is_poor, found - pace * (day - onset), new + pace * (onset - made)))
     share = (_air_let_in(core, draws.fleet.limit) - start) / np.maximum(_air_let_in(core, found) - start, 1e-9)
     passed = onset + np.maximum(share, 0) * (day + 1 - onset)
     # Where a later reading was still below the limit, the defect has grown since.
     below = memory.below_limit_day[panels]
     passed = np.where(passed < below, below + evenly[:, None] * (day + 1 - below), passed)
-    return np.minimum(passed, today + 1)
+    return np.minimum(passed, last + 1)
 
 
 def _air_let_in(core: Core, conductivity: Floats) -> Array:
