@@ -177,6 +177,7 @@ def test_removing_an_instrument_never_makes_a_verdict_confirmed(wall):
 
 def test_the_closed_form_is_the_normal_density_with_all_sizes_integrated_out(wall, monkeypatch):
     monkeypatch.setattr("viptwin.estimate.diagnosis.likelihood._OWN_SIZES", np.inf)
+    monkeypatch.setattr("viptwin.estimate.diagnosis.likelihood._ROOM_DEVIATION", 1e9)
     _, _, (series, *_), damage = wall.evidence("detached-then-vented")
     series = series._replace(credit=None)
     values, (expected, doubt) = Values(series, damage), series.signal(damage.air(series.day))
@@ -235,7 +236,7 @@ def test_a_panel_that_ages_far_faster_than_its_data_sheet_can_still_be_punctured
     wall = Wall(570)
     wall.add("panel", kit, air=13.0, leak=(520, PUNCTURE))
     assert [alert.kind for alert in wall.alerts("panel", "leak", "vented", "sensor")] == ["vented"]
-    assert wall.panel("panel").failure_probability > 0.9
+    assert wall.panel("panel").failure_probability > 0.95
 
 
 def test_spikes_on_one_side_of_a_sunlit_layer_are_no_fault():

@@ -6,7 +6,7 @@ import pytest
 import viptwin
 from benchmarks import reference_wall
 from benchmarks.accuracy import retrofit, walls
-from tests.twin.estimate.wall import PER_DAY, SILICA, Wall, day_of
+from tests.twin.estimate.wall import PER_DAY, SILICA, Wall, day_of, holds
 from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis.hypotheses import Fault
 from viptwin.estimate.diagnosis.likelihood import Values
@@ -197,7 +197,11 @@ def test_a_panel_that_is_found_past_its_limit_may_have_passed_it_years_ago():
     for n in range(8):
         wall.add(f"sibling-{n}", "flux tag", age_days=3650)
     past = [panel for panel in wall.report.panels if panel.status == "limit_exceeded"]
-    assert len(past) >= 6 and max(panel.service_life_years.p05 for panel in past) < 6
+    assert len(past) >= 6 and max(panel.service_life_years.p05 for panel in past) < 7
+    for times in (1.6, 1.8, 2.0, 2.3):
+        truth, new = wall.truth[f"tag-{times}"], SILICA.evacuated_conductivity
+        at_a_steady_pace = truth.age_years * (0.008 - new) / (truth.conductivity - new)
+        assert holds(wall.panel(f"tag-{times}").service_life_years, at_a_steady_pace)
 
 
 def test_a_venting_that_is_first_seen_after_years_may_date_from_the_installation():

@@ -14,11 +14,13 @@ from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.estimate.screening import alert_sensors
 from viptwin.estimate.state import TwinState
 from viptwin.estimate.verdict.case import Case
-from viptwin.estimate.verdict.decide import CLEAR, accusers, dissenters
+from viptwin.estimate.verdict.decide import CLEAR, RULED_OUT, SETTLED, Verdict, accusers, dissenters
 from viptwin.estimate.verdict.notes import SPOT_CHANNELS
+from viptwin.ingest.readings import DAY_MS
 from viptwin.models.constants import DAY, YEAR
 from viptwin.report import AlertKind, Confidence, SensorFault
 
+_LIMITS: tuple[AlertKind, ...] = "limit_exceeded", "limit_soon"
 _SHARP_DAYS, _DATED_DAYS = 3, 180  # up to which an onset's range is given as one day: of a puncture, and of a leak
 
 
@@ -78,27 +80,37 @@ class Alerter:
                 # A doubt that is settled against an instrument becomes the alert on it.
                 standing = old.get(source) or (None if verdict.panel or len(keys) else old.get("doubt"))
                 keys[source] = self._of_fault(panel, case, findings[source], standing)
+        was = before.verdict if before else verdict
         for subject, key in old.items():
             others = (other.alert_keys for number, other in self.state.cases.items() if number != panel)
             if not any(key in held.values() for held in (keys, *others)):
-                self.state.alert_state.resolve(key, self.now_ms, self._why(panel, case, subject))
-        was = before.verdict if before else verdict
-        if not case.is_followed and (was.panel or set(verdict.blamed) - set(was.blamed)):
-            # What passed the limit, or seemed about to, was an instrument's error.
-            self.state.memory.panels.is_past_limit[panel] = False
-            self.resolve(panel, self._why(panel, case, "panel"), "limit_exceeded", "limit_soon")
+                self.state.alert_state.resolve(key, self.now_ms, self._why(panel, was, case, subject))
+        misread = [findings[source].changes[0].onset for source in set(verdict.blamed) - set(was.blamed)]
+        misread += [before.onset] if before and was.panel else []
+        if misread and not case.is_followed:
+            self._withdraw_limits(panel, min(onset.early for onset in misread), self._why(panel, was, case, "panel"))
         elif was.panel == "vented" and verdict.panel != "vented":
             # That alert stood for the passed limit too, which is now to be judged afresh.
             self.state.memory.panels.is_past_limit[panel] = False
         return replace(case, alert_keys=keys)
 
-    def _why(self, panel: int, case: Case, subject: str) -> Note:
+    def _withdraw_limits(self, panel: int, since: int, why: Note) -> None:
+        """What has passed the limit since that day, or seemed about to, was an instrument's error."""
+        memory = self.state.memory.panels
+        memory.is_past_limit[panel] &= memory.found_past[0, panel] < since
+        for kind in _LIMITS:
+            alert = self.state.alert_state.open.get(self.key(kind, panel))
+            if alert and alert.raised_ms >= since * DAY_MS:
+                self.resolve(panel, why, kind)
+
+    def _why(self, panel: int, was: Verdict, case: Case, subject: str) -> Note:
         if self.day >= self.fleet.removed[panel]:
             return note("removed")
         if case.verdict.has_failed:
-            return note("explained")
+            return note("sound_again" if was.has_failed else "explained")
         if case.is_followed:
-            return note("agreed")
+            is_poor = case.diagnosis.damaged > SETTLED and not case.verdict.panel
+            return note("agreed" if subject != "panel" else "no_more_air" if is_poor else "in_doubt")
         if self._renewed_since(panel, self.day - 1):
             return note("sound_again" if subject in ("panel", "doubt") else "renewed")
         if subject == "panel" and case.verdict.blamed:
@@ -140,7 +152,7 @@ class Alerter:
             evidence.append(note("from_the_start"))
         columns = self._columns(panel, finding.source) + (self._faces(panel) if is_meter else [])
         next_step = "take_pressure" if is_meter else "other_instrument"
-        evidence.append(note("cannot_tell"))
+        evidence.append(note("cannot_tell" if finding.at_fault > RULED_OUT else "more_air"))
         return self._of_sensors(panel, finding, columns, old, "undecided", "undecided", evidence, next_step)
 
     def _of_fault(self, panel: int, case: Case, finding: Finding, old: str | None) -> str:
@@ -173,8 +185,10 @@ class Alerter:
         evidence += [note("from_the_start")] if change.is_from_the_start else []
         if (change.size > 0) == (change.name != "offset") and refuting:
             evidence += [*refuting, note("not_used")]
-        elif change.name != "offset":
-            evidence.append(note("cannot_improve" if change.size < 0 else "cannot_worsen"))
+        elif change.name != "offset" and change.size < 0:
+            evidence.append(note("cannot_improve"))
+        elif float(evidence[0].values["ratio_share"]) > self._vented_ratio(panel):
+            evidence.append(note("cannot_worsen"))
         if change.name == "loose":
             return self._of_sensors(panel, finding, columns + faces, old, "loose", "likely", evidence, "meter")
         return self._of_sensors(panel, finding, columns, old, "detached", "likely", evidence, "detached")
@@ -210,6 +224,10 @@ class Alerter:
         of_meter = w.METERS[:1] if self.fleet.has_plate[panel] else w.METERS[1:]
         channels = of_meter if source == "meter" else [SPOT_CHANNELS[source]] if source in SPOT_CHANNELS else []
         return self.wiring.on(self.day).sensor[list(channels), panel].tolist()
+
+    def _vented_ratio(self, panel: int) -> float:
+        """Of its conductance to a new panel's, without any cover."""
+        return float(1 + self.fleet.vented_gas[panel] / self.fleet.core_of(panel).evacuated_conductivity)
 
     def _faces(self, panel: int) -> list[int]:
         return self.wiring.on(self.day).sensor[w.FACES, panel].tolist()

@@ -21,10 +21,12 @@ from viptwin.estimate.filter.tracker import ROW, State, Tracker
 from viptwin.estimate.inputs import priors
 from viptwin.estimate.inputs import wiring as w
 from viptwin.estimate.state import TwinState
+from viptwin.estimate.verdict.decide import Verdict
 from viptwin.models.constants import Array
 
 _MOST_MATES = 16
 _THERMOMETERS = w.T_INNER, w.T_OUTER
+_STILL_MATTERS = 0.8  # of the size that raised an alert, or one at that very size would come and go
 _ABOUT = -0.6, -0.3, -0.1, 0.1, 0.3, 0.6  # shares of an onset's range
 
 
@@ -54,11 +56,14 @@ class Gatherer:
         series = list(spot_series(spots, nominal, deviations, fleet.margin[panel], noise, failed_day))
         if memory.flux_log.sums[0, :, panel].any():
             meter = meter_series(self._meter(state, panel, day, deviations), nominal, failed_day)
+            if meter and case and case.verdict != Verdict():
+                meter = meter._replace(faults=meter.faults._replace(tolerated=_STILL_MATTERS * meter.faults.tolerated))
             series = [meter, *series] if meter else series
 
         made = int(fleet.manufactured[panel])
-        after_spots = (np.floor(one.day) + 1 for one in series if one.source != "meter")
-        edges = np.concatenate([np.array([made, day + 1]), edges_on(day, made), *after_spots])
+        # An onset may lie between any two residuals. Each stands for its mean day.
+        unread = np.setdiff1d(edges_on(day, made), [one.last_day + 1 for one in series if one.source == "meter"])
+        edges = np.concatenate([np.array([made, day + 1]), unread, *(np.floor(one.day) + 1 for one in series)])
         edges = np.unique(np.clip(edges, made, max(day, made) + 1))
         recovered = [one.recovered for one in series if one.recovered and one.recovered > failed_day]
         found = np.empty(0)
@@ -119,5 +124,6 @@ class Gatherer:
             memory.noise.wander_variance[panel],
             float(fleet.thickness[panel]),
             float(fleet.total_cover[panel]),
+            float(fleet.limit[panel]),
             others(in_one_air),
         )

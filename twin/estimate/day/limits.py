@@ -40,7 +40,7 @@ def check(alerter: Alerter, tracker: Tracker, news: list[int], usual: Array, soo
             is_measured = diagnosis.chances["poor"] > CLEAR or (
                 diagnosis.day == day and (is_spot or day > case.news_day)
             )
-            is_sure = is_spot or diagnosis.wrong > RAISE or day - case.news_day >= WEEK
+            is_sure = is_spot or diagnosis.wrong > RAISE or day + 1 - case.news_day >= WEEK
             is_due[panel] &= is_fresh and is_measured and is_sure and case.misread < 1 - NAMED
         looks_ahead[panel] &= case.verdict.panel is None and diagnosis.failed < CLEAR / 2 and case.misread < CLEAR
         if case.verdict.panel == "leak" and case.stands and is_fresh:

@@ -97,7 +97,8 @@ class Stepper:
             surprised.update(is_surprising.nonzero()[0].tolist())
         blocks = [] if table is None else pressure_spots(state, tracker, self._wiring, wires, day, table, around)
         blocks += inspection_spots(self._fleet, self._wiring, day, self.inspections.get(day, ()))
-        due = set((around.has_flux & (memory.review_day <= day)).nonzero()[0].tolist())
+        is_heard = around.has_flux & (state.memory.meters.odd_day != day)
+        due = set((is_heard & (memory.review_day <= day)).nonzero()[0].tolist())
         for rows in blocks:
             surprised.update(rows[0, filtering.watch_spots(state, tracker, rows)].astype(int).tolist())
             due.update(n for n in rows[0].astype(int).tolist() if schedule.is_heard_now(state, n, rows[1, 0], day))

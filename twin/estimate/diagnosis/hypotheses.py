@@ -58,7 +58,7 @@ WORSENING = (
 MENDED_SHARE = 0.1  # of faults, each time that their age grows e-fold
 
 # A meter that errs by less is allowed for, and calls for nobody.
-TOLERATED_STEP, TOLERATED_FROM_THE_START, TOLERATED_OFFSET = 0.12, 0.2, 0.5
+TOLERATED_STEP, TOLERATED_FROM_THE_START, TOLERATED_OFFSET = 0.12, 0.25, 0.5
 
 DESCRIPTIONS = {
     "sound": "It is sound.",

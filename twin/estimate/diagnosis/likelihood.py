@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from viptwin.estimate.diagnosis.damage import LEAK, Damage
-from viptwin.estimate.diagnosis.series import Faults, Series
+from viptwin.estimate.diagnosis.series import PARTS, Faults, Series
 from viptwin.models.constants import Array
 
 _OWN_SIZES = 2.0  # deviations
+_ROOM_DEVIATION = 0.2  # by which a fault may pass its largest size
 _NEEDED = 5.0  # the logarithm of the odds, from which a fault is as good as certain
 _SEARCHED = 24  # of the faults, the likeliest are paired with each damage
 
@@ -91,8 +92,9 @@ class _Whitened(NamedTuple):
         found = sized(self.left @ signature.T - size * shared, information, faults.mean, faults.deviation)
         log_weight = found.log_ratio - _past_its_size(size - per_size * found.mean)
         log_weight += (self.log_likelihood + self.credit)[:, None] + faults.log_prior
-        if faults.is_worsening.any():
-            log_weight[~self.has_failed[:, None] & (faults.is_worsening > 0)] = -np.inf
+        log_weight -= np.square(np.maximum(found.mean - faults.largest, 0) / _ROOM_DEVIATION)
+        if (is_worsening := faults.part == PARTS["panel"]).any():
+            log_weight[~self.has_failed[:, None] & is_worsening] = -np.inf
         return log_weight, found.mean
 
 
@@ -104,7 +106,10 @@ class _Beside:
         self._expected, self._loading = signature * faults.mean[first], signature * faults.deviation[first]
         self._shrink = 1 / np.sqrt(1 + self._loading @ self._loading)
         log_prior = faults.log_prior + faults.log_prior[first] + np.log(self._shrink)
-        faults = faults._replace(log_prior=log_prior, signature=self._across(faults.signature))
+        if faults.part[first] != PARTS["sensor"]:  # or what its witnesses have shown would count twice
+            log_prior[(faults.part == faults.part[first]) & (faults.end == faults.end[first])] = -1e3
+        unbounded = np.full(len(log_prior), np.inf)  # the first may have made room
+        faults = faults._replace(log_prior=log_prior, largest=unbounded, signature=self._across(faults.signature))
         self.second = largest(self._without(sound).with_each(faults)[0][0], _SEARCHED // 2)
         self._faults = faults.take(self.second)
 

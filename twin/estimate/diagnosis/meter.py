@@ -1,15 +1,17 @@
 """A flux meter's series: a plate, a known layer or a reference wall, with the two thermometers that go with it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from viptwin.estimate.diagnosis import hypotheses as h
 from viptwin.estimate.diagnosis.damage import size_deviation
-from viptwin.estimate.diagnosis.flux_log import Sums
+from viptwin.estimate.diagnosis.flux_log import WEEK, Sums
 from viptwin.estimate.diagnosis.meter_spans import FEWEST_MATES, Meter, Spans, chord, log_of, middle_of, spans_of
 from viptwin.estimate.diagnosis.nominal import Nominal
 from viptwin.estimate.diagnosis.series import (
+    PARTS,
+    Faults,
     Series,
     Shown,
     faults_of,
@@ -30,11 +32,14 @@ _NEIGHBOURS_STEP = 0.04  # of their mean difference, when one of them is left ou
 
 
 def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | None:
-    conductance = nominal.course[2, 0] / meter.thickness
+    new, *_, now = nominal.course[2]
+    conductance = new / meter.thickness
     spans = spans_of(meter, conductance)
     if not len(day := spans.day):
         return None
-    shared = _shared_covariance(meter, nominal, spans, conductance)
+    # The chord is that of the lasting rise. One that followed each ratio would let slow ageing explain the noise.
+    to_log = chord(_rising(spans.ratio, spans.sums.weight))
+    shared = _shared_covariance(meter, nominal, spans, to_log, conductance)
     residual, covariance = spans.residual, shared + _own_covariance(meter, spans, conductance)
     covariance += _lasting_covariance(meter, spans)
     shown = Shown(100 * (spans.sums.ratio / spans.sums.weight - 1), 100 * np.sqrt(covariance.diagonal()), "%")
@@ -45,8 +50,8 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
         inner = np.arange(2, len(day) - 2)
         middle = np.sort(course[inner[:, None] + np.arange(-2, 3)])[:, 2]
         covariance[inner, inner] += np.maximum(np.square(course[inner] - middle) - 4 * spans.noise[inner], 0)
-    jumps = jumps_in(course, covariance)
-    covariance = with_shape_error(covariance, spans.noise, day, course, jumps, spans.sums.days > 0)
+    jumps = jumps_in(course, covariance, to_log)
+    covariance = with_shape_error(covariance, spans.noise, day, course, jumps, spans.sums.days)
 
     fewest: dict[h.Part, int] = {"thermometer": 1, "logger": FEWEST_MATES}
     witnessed = [part for part, mates in meter.mates.items() if mates.shape[2] >= fewest[part]]
@@ -54,7 +59,9 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     table += h.WORSENING if failed_day < day[-1] else ()
     back = recovery(course, jumps)
     faults = with_mended(faults_of(table, day, spans.per_offset, meter.renewals, failed_day), day, back, spans.first)
-    of_part = {part: np.array([fault.part == part for fault in table])[faults.row] for part in fewest}
+    unsure = np.sqrt(spans.noise + meter.deviations.gain**2 + meter.deviations.evacuated**2)
+    faults = _bounded(faults, table, course + 3 * unsure + np.log(nominal.on(day)[2] / new))
+    of_part = {part: faults.part == PARTS[part] for part in fewest}
     faces = WitnessLikelihood(
         _neighbours(spans.sums), day, _FACES_FOLLOW**2 * shared, faults, of_part["thermometer"], _NEIGHBOURS_STEP
     )
@@ -67,7 +74,18 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     series = Series(
         "meter", spans.first, day, spans.end - 1, residual, covariance, signal, table, faults, recovered, shown
     )
-    return series._replace(credit=lambda signal: faces.of_damage(signal, _FACES_FOLLOW, _FOLLOW_DEVIATION))
+    is_late = day > day[-1] - 4 * WEEK
+    at_limit = (meter.thickness / now + meter.cover) / (meter.thickness / meter.limit + meter.cover)
+    return series._replace(
+        credit=lambda signal: faces.of_damage(signal, _FACES_FOLLOW, _FOLLOW_DEVIATION),
+        reads_past_limit=bool(np.average(spans.ratio[is_late], weights=spans.sums.weight[is_late]) > at_limit),
+    )
+
+
+def _bounded(faults: Faults, table: Sequence[h.Fault], above_new: Array) -> Faults:
+    """However uncertain its ageing, no panel conducts less than a new one. That bounds a factor on its readings."""
+    is_whole = (faults.signature > 0.9) & ~np.array([fault.is_offset for fault in table])[faults.row, None]
+    return faults._replace(largest=np.where(is_whole, np.maximum(above_new, 0), np.inf).min(axis=1))
 
 
 def _signal(meter: Meter, nominal: Nominal, spans: Spans) -> Callable[[Array], tuple[Array, Array]]:
@@ -86,10 +104,9 @@ def _signal(meter: Meter, nominal: Nominal, spans: Spans) -> Callable[[Array], t
     return signal
 
 
-def _shared_covariance(meter: Meter, nominal: Nominal, spans: Spans, conductance: float) -> Array:
+def _shared_covariance(meter: Meter, nominal: Nominal, spans: Spans, to_log: Array, conductance: float) -> Array:
     """Of what other meters may show too: sound ageing, the effect of temperature, and known shifts."""
-    # The chord is that of the lasting rise. One that followed each ratio would let slow ageing explain the noise.
-    day, to_log = spans.day, chord(np.minimum.accumulate(spans.ratio[::-1])[::-1])
+    day = spans.day
     wetter = nominal.wetter_by(day, REFERENCE_TEMPERATURE + spans.warmth) * to_log / (1 + meter.cover * conductance)
     loadings = [
         wetter,
@@ -98,8 +115,16 @@ def _shared_covariance(meter: Meter, nominal: Nominal, spans: Spans, conductance
     ]
     for since, gain, offset in meter.shifts:
         loadings += [gain * (day > since), offset * spans.per_offset * (day > since)]
-    rows, risen = np.array(loadings), np.log(nominal.course[2, -1] / nominal.course[2, 0])
-    return rows.T @ rows + nominal.ageing_covariance(day, risen) * np.outer(to_log, to_log)
+    rows = np.array(loadings)
+    return rows.T @ rows + nominal.ageing_covariance(day, nominal.uncertain_rise) * np.outer(to_log, to_log)
+
+
+def _rising(values: Array, weight: Array) -> Array:
+    """The closest course that never falls, by the max-min formula of isotonic regression."""
+    totals, weights = np.append(0, np.cumsum(values * weight)), np.append(0, np.cumsum(weight))
+    within = weights[1:] - weights[:-1, None]  # by (first, last)
+    means = np.divide(totals[1:] - totals[:-1, None], within, np.full(within.shape, -np.inf), where=within > 0)
+    return np.minimum.accumulate(means[:, ::-1], axis=1).max(axis=0)[::-1]
 
 
 def _own_covariance(meter: Meter, spans: Spans, conductance: float) -> Array:

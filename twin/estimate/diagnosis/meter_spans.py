@@ -35,6 +35,7 @@ class Meter(NamedTuple):
     wander_variance: float
     thickness: float
     cover: float
+    limit: float
     in_one_air: Array  # likewise, of the reference walls that share its thermometer in the air
 
 
@@ -71,6 +72,7 @@ def _telling(meter: Meter) -> Array:
     noise, size = meter.noise_factor * whole.weight, whole.ratio - offset * whole.per_offset
     # A meter whose scale is far too large has noise to match.
     is_clear = noise < np.square(np.maximum(_NOISIEST * whole.weight, _CLEAR * np.abs(size)))
+    offset_deviation = min(offset_deviation, meter.deviations.offset)  # what a failure adds to it is in `spans_of`
     return np.flatnonzero(is_clear & (np.abs(offset_deviation * whole.per_offset) < whole.weight))
 
 

@@ -8,12 +8,13 @@ from viptwin.estimate.inputs.fleet import Fleet, Panels
 from viptwin.models import instruments
 from viptwin.models.ageing import Contents, Exposure, Rates, humidity_after, pressure_after
 from viptwin.models.conductivity import core_conductivity
-from viptwin.models.constants import DAY, YEAR, Array, Floats
+from viptwin.models.constants import DAY, REFERENCE_TEMPERATURE, YEAR, Array, Floats
 from viptwin.models.cores import Core
 
 # A sound panel's `deviations`: with a data sheet, and without or with a getter
 _STATED, _UNSTATED = (0.8, 1.25, 0.0), (2.0, 2.0, 0.0)
 _RATE_WALK, _GETTERED_RATE_WALK = 0.15, 1.5  # in a year
+_WATER_SHARE = 0.4  # the isotherm and λ's slope with moisture are less uncertain than a rate, by about this factor
 _SHARES = np.linspace(0, 1, 9) ** 1.5  # of its life, between which its course is taken as straight
 
 
@@ -72,6 +73,13 @@ class Nominal(NamedTuple):
         (pressure, humidity, _), wet = self.on(days), np.interp(days, self.days, self.wet)
         usual, more = core_conductivity(self.core, pressure, np.array([humidity, wet]), temperature)
         return more / usual - 1
+
+    @property
+    def uncertain_rise(self) -> float:
+        """Of the logarithm of λ, besides what `wetter_by` covers. Water's rise levels off, so it counts for less."""
+        pressure, _, (new, *_, now) = self.course
+        dry = core_conductivity(self.core, pressure[-1], 0.0, REFERENCE_TEMPERATURE)
+        return float(np.hypot(np.log(dry / new), _WATER_SHARE * np.log(now / dry)))
 
     def ageing_covariance(self, days: Array, risen: float) -> Array:
         """Of a quantity that has `risen` so far in its life, at a rate that is uncertain and wanders."""

@@ -18,7 +18,7 @@ from viptwin.estimate.diagnosis.series import Series
 from viptwin.models.constants import DAY, YEAR, Array
 
 _SEARCHED = 80  # of the damages, the likeliest by all instruments and by each alone are paired with faults
-_NEGLIGIBLE, _LESSER = 1e-4, 0.5
+_NEGLIGIBLE, _RIVAL, _LESSER = 1e-4, 0.01, 0.5
 ONSET_SHARES = np.array([0.002, 0.1, 0.5, 0.9, 0.998])  # of its probability, that lie before each of an `Onset`
 
 
@@ -57,6 +57,7 @@ class Finding:
     at_fault: float  # that any fault matters
     changed: float  # that it has had any
     accuses: float  # the logarithm of the factor by which it raises the odds of damage
+    reads_past_limit: bool
     changes: tuple[Change, ...]  # the one that matters most first
 
 
@@ -133,7 +134,8 @@ def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: O
     log_weight = sum(each, damage.log_prior)
     chance, is_damaged = _normalised(log_weight), damage.condition >= POOR
     lesser = chance * (damage.condition > SOUND) * (damage.condition < LEAK)
-    if lesser.sum() > _LESSER and not damage.beneath.any():
+    # Where the lesser damage is the failure's only rival, the panel may well have both.
+    if lesser.sum() > max(_LESSER * (1 - chance[damage.condition >= LEAK].sum()), _RIVAL) and not damage.beneath.any():
         wider = damage.with_failures_after(lesser)
         if wider.beneath.any():
             return diagnose(all_series, wider, today, failed)
@@ -209,4 +211,5 @@ def _finding(series: Series, summed: _Summed, chance: Array, accuses: float) -> 
         )
     changes.sort(key=lambda change: (-change.matters, -change.chance))
     at_fault = float(chance @ summed.at_fault)
-    return Finding(series.source, int(series.last_day[-1]), at_fault, changed, accuses, tuple(changes))
+    last_day = int(series.last_day[-1])
+    return Finding(series.source, last_day, at_fault, changed, accuses, series.reads_past_limit, tuple(changes))

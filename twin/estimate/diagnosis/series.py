@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from viptwin.models.constants import DAY, YEAR, Array
 _SHAPE_ERROR, _SHAPE_LASTS_DAYS, _CHANGE_SINCE_DAYS = 0.1, 60.0, 550.0
 _UNEVEN = 0.25  # that share of a jump, on either side of it
 _JUMP = 4.0  # deviations
+PARTS: dict[h.Part, int] = {part: number for number, part in enumerate(get_args(h.Part))}
 
 
 class Faults(NamedTuple):
@@ -27,7 +28,8 @@ class Faults(NamedTuple):
     mean: Array
     deviation: Array
     tolerated: Array  # the size up to which it calls for nobody
-    is_worsening: Array  # it is no fault, but the further course of a failure
+    largest: Array  # the size that the readings leave room for
+    part: Array  # as in `PARTS`. A fault of the panel is the further course of a failure.
     signature: Array  # (hypotheses, residuals)
 
     def take(self, rows: Array) -> "Faults":
@@ -62,26 +64,32 @@ class Series(NamedTuple):
     shown: Shown
     side: Array | None = None  # for bounds, as in `Spot`
     credit: Callable[[Array], Array] | None = None  # from a witness, to each damage with such a signal
+    reads_past_limit: bool = False  # for a meter, taken at its word
 
 
-def jumps_in(residual: Array, covariance: Array) -> Array:
-    """The step into each residual from the one before, or 0 where their covariance explains it."""
-    step, own, jumps = residual[1:] - residual[:-1], covariance.diagonal(), np.zeros(len(residual))
-    jumps[1:] = step * (np.square(step) > _JUMP**2 * (own[1:] + own[:-1] - 2 * covariance.diagonal(1)))
+def jumps_in(residual: Array, covariance: Array, chord: Array | float = 1.0) -> Array:
+    """The step into each residual from the one before, or 0 where their covariance explains it.
+
+    That is judged without the `chord`, whose own step would let an uncertain level pass for an uncertain change.
+    """
+    plain, covariance, jumps = residual / chord, covariance / np.outer(chord, chord), np.zeros(len(residual))
+    usual = covariance.diagonal()[1:] + covariance.diagonal()[:-1] - 2 * covariance.diagonal(1)
+    jumps[1:] = (residual[1:] - residual[:-1]) * (np.square(plain[1:] - plain[:-1]) > _JUMP**2 * usual)
     return jumps
 
 
-def with_shape_error(sound: Array, noise: Array, day: Array, residual: Array, jumps: Array, spans: Array) -> Array:
+def with_shape_error(sound: Array, noise: Array, day: Array, residual: Array, jumps: Array, days: Array) -> Array:
     """The `sound` covariance, and more. A hypothesis must still explain all of a change, but not its exact course."""
     now, own = np.arange(len(day)), sound.diagonal()
     then = np.minimum(day.searchsorted(day - _CHANGE_SINCE_DAYS), np.maximum(now - 1, 0))
     change, usual = residual - residual[then], np.sqrt(np.abs(own + own[then] - 2 * sound[then, now]))
     change -= np.maximum(np.minimum(change, usual), -usual)
-    error, beside = _SHAPE_ERROR * change, np.abs(jumps)
+    error = _SHAPE_ERROR * change
     shape = error[:, None] * error * np.exp(np.abs(day[:, None] - day) / -_SHAPE_LASTS_DAYS)
-    # Nor is it known just when within one of the `spans`, those of more than a moment, it has changed.
-    beside[:-1] = np.maximum(beside[:-1], beside[1:])
-    shape[now, now] += np.square(error) / 2 + np.square(_UNEVEN * spans * beside)
+    # Nor is it known just when it has jumped: within the `days` that were read on either side, or between them.
+    uneven, gap, beside = np.square(_UNEVEN * jumps[1:]), np.maximum(day[1:] - day[:-1], 1), np.zeros((2, len(day)))
+    beside[0, 1:], beside[1, :-1] = uneven * np.minimum(np.array([days[1:], days[:-1]]) / gap, 1)
+    shape[now, now] += np.square(error) / 2 + beside.max(axis=0)
     weight = change * np.square(error) / (np.square(error) + noise)
     along = shape @ weight
     return sound + shape - along[:, None] * (along / (along @ weight + 1e-300))
@@ -105,13 +113,13 @@ def faults_of(
     `per_offset` is what one W/m² adds to the residuals.
     """
     (row, from_the_start, a_year, mean, deviation, is_offset, parts), (spans, shape) = _columns(tuple(table))
-    onsets, gap, is_worsening = np.arange(len(day)), np.diff(day, prepend=day[0]), parts == "panel"
+    onsets, gap, is_worsening = np.arange(len(day)), np.diff(day, prepend=day[0]), parts == PARTS["panel"]
     is_start, end = np.tile(onsets == 0, (len(row), 1)), np.full((len(row), len(day)), FOREVER)
     for part, renewed in renewals.items():
         if renewed:
             tenure = np.searchsorted(renewed, day)
-            is_start[parts == part] = np.diff(tenure, prepend=-1) > 0
-            end[parts == part] = np.append(renewed, FOREVER)[tenure]
+            is_start[parts == PARTS[part]] = np.diff(tenure, prepend=-1) > 0
+            end[parts == PARTS[part]] = np.append(renewed, FOREVER)[tenure]
     prior = np.where(is_start, from_the_start[:, None], a_year[:, None] * (gap * DAY / YEAR))
     prior[is_worsening] *= day > failed_day + 1
     k, first = cells = prior.nonzero()
@@ -123,18 +131,20 @@ def faults_of(
     if any(renewals.values()):
         signature *= day < end[cells][:, None]
     tolerated = np.where(is_start[cells], h.TOLERATED_FROM_THE_START, h.TOLERATED_STEP)
-    tolerated[is_offset[k]], tolerated[(is_worsening | (parts == "logger"))[k]] = h.TOLERATED_OFFSET, np.inf
-    sizes = mean[k], deviation[k], tolerated
-    return Faults(row[k], np.log(prior[cells]), first, end[cells], *sizes, is_worsening[k], signature)
+    tolerated[is_offset[k]] = h.TOLERATED_OFFSET
+    tolerated[(is_worsening | (parts == PARTS["logger"]))[k]] = np.inf
+    sizes = mean[k], deviation[k], tolerated, np.full(len(k), np.inf)
+    return Faults(row[k], np.log(prior[cells]), first, end[cells], *sizes, parts[k], signature)
 
 
 @cache
 def _columns(table: tuple[Fault, ...]) -> tuple[list[Array], tuple[Array, Array]]:
-    """With an entry for each time that a fault may take, which share its rates. Also those times, and each entry's."""
+    """With an entry for each time that a fault may take. Also those times, and each entry's."""
     entries = []
     for row, (_, from_the_start, a_year, mean, deviation, takes_days, is_offset, part) in enumerate(table):
-        rates = from_the_start / len(takes_days), a_year / len(takes_days)
-        entries += [(row, *rates, mean, deviation, is_offset, part, takes) for takes in takes_days]
+        for takes in takes_days:
+            rates = from_the_start * (takes == 0), a_year / len(takes_days)
+            entries.append((row, *rates, mean, deviation, is_offset, PARTS[part], takes))
     *columns, takes = map(np.array, zip(*entries, strict=True))
     return columns, np.unique(takes, return_inverse=True)
 

@@ -9,6 +9,7 @@ from viptwin.estimate.diagnosis import hypotheses as h
 from viptwin.estimate.diagnosis.damage import size_deviation
 from viptwin.estimate.diagnosis.nominal import Nominal
 from viptwin.estimate.diagnosis.series import (
+    PARTS,
     Faults,
     Series,
     Shown,
@@ -24,7 +25,7 @@ from viptwin.estimate.fit import monthly
 from viptwin.estimate.fit.monthly import Spot
 from viptwin.models import instruments
 from viptwin.models.ageing import Contents
-from viptwin.models.constants import DAY, MBAR, REFERENCE_TEMPERATURE, YEAR, Array
+from viptwin.models.constants import ATMOSPHERE, DAY, MBAR, REFERENCE_TEMPERATURE, YEAR, Array
 from viptwin.models.instruments import Warmth
 
 SOURCES: dict[int, h.Source] = {
@@ -38,6 +39,7 @@ INSTRUMENTS: dict[h.Source, int] = {"meter": monthly.METER, **{source: number fo
 _KNEE = 0.3  # of the margin. Residuals are linear in the pressure below it, and logarithmic above.
 _MOST_READINGS = 24  # the latest, and as many of those before
 _PUMPING_DAYS = 20.0
+_WEATHER = 0.04  # of its pressure: an open panel follows the barometer, and not its temperature
 
 
 def spot_series(
@@ -76,6 +78,7 @@ def _series(source: h.Source, read: Spot, nominal: Nominal, of: State, knee: flo
     else:
         vapour = np.minimum(humidity, 1.0) * read.saturation
         sound = nominal.ageing_covariance(day, now_pressure - new_pressure) + of.pressure**2
+        noise = noise + np.square(_WEATHER * np.square(read.value) / ATMOSPHERE)
         sound += np.outer(vapour, vapour) * nominal.deviations[1] ** 2
         # A getter may still be pumping a new panel down.
         sound += np.diag(np.square(nominal.has_getter * knee * np.exp((nominal.made - day) / _PUMPING_DAYS)))
@@ -106,8 +109,8 @@ def _series(source: h.Source, read: Spot, nominal: Nominal, of: State, knee: flo
     shown = Shown((read.value - expected) / scale, np.sqrt(sound.diagonal() + noise) / scale, unit)
     is_bound, back = bool(read.side[0]), None
     if not is_bound:
-        jumps = jumps_in(residual, covariance)
-        covariance = with_shape_error(covariance, noise * np.square(slope), day, residual, jumps, read.readings > 1)
+        jumps, days = jumps_in(residual, covariance), np.where(read.readings > 1, np.inf, 0)
+        covariance = with_shape_error(covariance, noise * np.square(slope), day, residual, jumps, days)
         back = recovery(residual, jumps)
 
     step, outlier_share = h.TAG_FAULTS if source == "tag" else h.HAND_FAULTS
@@ -138,5 +141,5 @@ def _outliers(row: int, days: Array, share: float, deviation: float) -> Faults:
     """One lasts until the instrument is read again."""
     count, ends = len(days), np.append(days[1:], FOREVER)
     rows, ones, zeros = np.full(count, row), np.ones(count), np.zeros(count)
-    sizes = zeros, deviation * ones, h.TOLERATED_STEP * ones, zeros
+    sizes = zeros, deviation * ones, h.TOLERATED_STEP * ones, np.inf * ones, np.full(count, PARTS["sensor"])
     return Faults(rows, np.log(share) * ones, np.arange(count), ends, *sizes, np.eye(count))

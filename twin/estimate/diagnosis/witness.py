@@ -71,4 +71,5 @@ def _covariance(witness: Witness, day: Array, ageing: Array) -> Array:
     )
     wander = _SEASON_DEVIATION**2 * np.exp(np.abs(years[:, None] - years) / -10)
     covariance = _LEVEL_DEVIATION**2 + rows.T @ rows + wander + np.diag(noise) + ageing
-    return with_shape_error(covariance, noise, day, residual, jumps_in(residual, covariance), day > -np.inf)
+    jumps = jumps_in(residual, covariance)
+    return with_shape_error(covariance, noise, day, residual, jumps, np.full(len(day), np.inf))

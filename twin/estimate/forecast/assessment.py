@@ -16,7 +16,7 @@ from viptwin.estimate.day.limits import EVIDENCE_LASTS_DAYS
 from viptwin.estimate.days import NEVER, day_date, day_number, moment
 from viptwin.estimate.diagnosis.posterior import diagnose
 from viptwin.estimate.filter.kalman import Belief
-from viptwin.estimate.filter.tracker import ROW, Tracker
+from viptwin.estimate.filter.tracker import Tracker
 from viptwin.estimate.forecast import explanation, outlook, smoothing
 from viptwin.estimate.forecast.bands import LEVELS, band, life_band, significant, state_bands
 from viptwin.estimate.forecast.caveats import caveats_of
@@ -94,8 +94,9 @@ class Assessment:
         belief = state.belief.take(panels)
         filtering.predict(self._tracker.take(panels), belief, pending.exposure[:, panels], pending.duration[panels])
         for k in np.flatnonzero(~(self._is_followed | self._departs)[panels]).tolist():
-            diagnosis = state.cases[int(panels[k])].diagnosis
-            belief.replace(ROW.leak, k, diagnosis.rate / DAY, min(diagnosis.rate_deviation, diagnosis.rate) / DAY)
+            panel = int(panels[k])
+            lived = self._memory.exposure[:, panel], self._age[panel]
+            belief.put([k], filtering.restarted(self._tracker.of(panel), *lived, state.cases[panel].diagnosis))
         return belief
 
     def _numbers(self, panels: Sequence[str] | None) -> list[int]:

@@ -44,6 +44,7 @@ _SENTENCES = {
     "cannot_improve": "A panel cannot improve.",
     "cannot_worsen": "No panel passes more heat than a vented one.",
     "cannot_tell": "The readings cannot tell a failed sensor from a damaged panel.",
+    "more_air": "Air seems to have got in, and the readings do not yet show whether more follows.",
     "cannot_fall": "A panel's pressure cannot fall, so its readings are not used.",
     "not_used": "The two disagree, and the first is not used.",
     "logger_zero": "All {count} flux plates of {logger} shifted together by {zero:+.2f} W/m² on {first_day}. "
@@ -63,7 +64,9 @@ _SENTENCES = {
     "back_below": "Later readings put its λ further from the limit.",
     "overtaken": "A graver alert on this panel has taken its place.",
     "explained": "Further readings have shown that the panel has failed.",
-    "agreed": "Another instrument has shown that the reading is right.",
+    "agreed": "Further readings have borne the instrument out.",
+    "in_doubt": "Further readings have put it in doubt.",
+    "no_more_air": "Air got in once, and the further readings suggest that no more follows.",
     "blamed": "The instrument that raised it is at fault.",
 }
 

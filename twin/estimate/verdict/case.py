@@ -8,7 +8,7 @@ from viptwin.estimate.diagnosis.hypotheses import Source
 from viptwin.estimate.diagnosis.posterior import Diagnosis, Onset
 from viptwin.estimate.diagnosis.spots import INSTRUMENTS
 from viptwin.estimate.health.alert_state import Note
-from viptwin.estimate.verdict.decide import CLEAR, SETTLED, Verdict, accusers, is_suspect
+from viptwin.estimate.verdict.decide import CLEAR, NAMED, SETTLED, Verdict, accusers, is_suspect
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,11 @@ class Case:
     @cached_property
     def ignored(self) -> list[Source]:
         """The instruments that the filter leaves out. Where nothing is decided, it believes them."""
-        found = [finding.source for finding in self.diagnosis.findings if finding.at_fault > CLEAR]
+        is_decided = self.verdict.has_failed or not self.is_followed
         return [
-            source
-            for source in found
-            if self.verdict.has_failed or not self.is_followed or source in self.verdict.blamed
+            finding.source
+            for finding in self.diagnosis.findings
+            if finding.source in self.verdict.blamed or (is_decided and finding.at_fault > NAMED)
         ]
 
     @cached_property

@@ -63,6 +63,9 @@ def decide(diagnosis: Diagnosis, before: Verdict, earlier: Diagnosis | None = No
     chances, accusing = diagnosis.chances, accusers(diagnosis)
     # A leak begins like fast ageing or a small shift of a meter, so those need only be unlikely.
     wrong = max(diagnosis.wrong, (1 - diagnosis.quiet) * (diagnosis.damaged > SETTLED))
+    # Whichever of the two is to blame, a meter that is left out though it reads past the limit calls for someone.
+    if any(one.reads_past_limit and one.at_fault > NAMED for one in diagnosis.findings):
+        wrong = 1.0
     if wrong < (RAISE if before == Verdict() else CLEAR):
         return Verdict()
     # A tag may not be read again for a year, and a venting cannot wait.
@@ -83,7 +86,8 @@ def decide(diagnosis: Diagnosis, before: Verdict, earlier: Diagnosis | None = No
             return Verdict(kind, "undecided")
         return Verdict(kind, "confirmed" if diagnosis.damaged_without >= CLEAR else "likely", blamed(1 - RULED_OUT))
     is_blamed = accusing[0].source in before.blamed and accusing[0].at_fault >= NAMED
-    if is_suspect(diagnosis) and chances["poor"] < 1 - RULED_OUT and not is_blamed:
+    is_agreed = chances["poor"] >= 1 - RULED_OUT or (len(accusing) > 1 and not _shows_a_fault(accusing[0]))
+    if is_suspect(diagnosis) and not (is_agreed or is_blamed):
         others = set(blamed(1 - RULED_OUT)) - {finding.source for finding in accusing}
         return Verdict("undecided" if is_seen else None, blamed=tuple(sorted(others)))
     return Verdict(blamed=blamed(CLEAR, at_once=before.panel is not None))
