@@ -27,7 +27,6 @@ def test_a_vented_panels_tag_may_follow_the_barometer():
 
 def test_a_venting_just_after_a_tags_reading_and_just_before_an_outage_stands():
     wall = Wall(330)
-    wall.add("neighbour")
     for day in range(200, 207):
         wall.add(str(day), leak=(day + 1, PUNCTURE), sensors={"rfid_pressure": f"{day}-p"})
         wall.spot(f"{day}-p", [20, 110, day], wall.truth[str(day)].pressure[[20, 110, day]] / 100)

@@ -10,11 +10,12 @@ import numpy as np
 from viptwin.estimate.day.filtering import tag_noise
 from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis.damage import Damage, damage_of
-from viptwin.estimate.diagnosis.flux_log import WEEK, edges_on
+from viptwin.estimate.diagnosis.flux_log import WEEK
 from viptwin.estimate.diagnosis.hypotheses import Part
 from viptwin.estimate.diagnosis.meter import meter_series
 from viptwin.estimate.diagnosis.meter_spans import Meter, Shift
 from viptwin.estimate.diagnosis.nominal import Nominal
+from viptwin.estimate.diagnosis.onsets import onsets_of
 from viptwin.estimate.diagnosis.series import Series
 from viptwin.estimate.diagnosis.spots import spot_series
 from viptwin.estimate.filter.tracker import ROW, State, Tracker
@@ -27,7 +28,6 @@ from viptwin.models.constants import Array
 _MOST_MATES = 16
 _THERMOMETERS = w.T_INNER, w.T_OUTER
 _STILL_MATTERS = 0.8  # of the size that raised an alert, or one at that very size would come and go
-_ABOUT = -0.6, -0.3, -0.1, 0.1, 0.3, 0.6  # shares of an onset's range
 
 
 class Evidence(NamedTuple):
@@ -60,19 +60,10 @@ class Gatherer:
                 meter = meter._replace(faults=meter.faults._replace(tolerated=_STILL_MATTERS * meter.faults.tolerated))
             series = [meter, *series] if meter else series
 
-        made = int(fleet.manufactured[panel])
-        # An onset may lie between any two residuals. Each stands for its mean day.
-        unread = np.setdiff1d(edges_on(day, made), [one.last_day + 1 for one in series if one.source == "meter"])
-        edges = np.concatenate([np.array([made, day + 1]), unread, *(np.floor(one.day) + 1 for one in series)])
-        edges = np.unique(np.clip(edges, made, max(day, made) + 1))
+        failed = case.onset if case and case.verdict.has_failed else None
+        onsets = onsets_of(series, int(fleet.manufactured[panel]), day, failed)
         recovered = [one.recovered for one in series if one.recovered and one.recovered > failed_day]
-        found = np.empty(0)
-        if case and case.verdict.has_failed:
-            found = np.round(case.onset.likeliest + np.array(_ABOUT) * (case.onset.latest - case.onset.earliest + WEEK))
-        first_read = min((one.day[0] for one in series if one.source in ("meter", "tag")), default=FOREVER)
-        return Evidence(
-            nominal, spots, series, damage_of(fleet, panel, edges, first_read, found, min(recovered, default=None))
-        )
+        return Evidence(nominal, spots, series, damage_of(fleet, panel, onsets, min(recovered, default=None)))
 
     def _astray(self, state: TwinState, panel: int) -> Array:
         """How far above nominal the filters have the middle one of its measured siblings, in its batch or its type."""

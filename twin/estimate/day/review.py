@@ -10,7 +10,8 @@ from viptwin.estimate.day.evidence import Gatherer
 from viptwin.estimate.day.settling import DAYS_TO_SETTLE, settle
 from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis.flux_log import WEEK
-from viptwin.estimate.diagnosis.posterior import Onset, diagnose
+from viptwin.estimate.diagnosis.onsets import Onset
+from viptwin.estimate.diagnosis.posterior import diagnose
 from viptwin.estimate.diagnosis.spots import INSTRUMENTS
 from viptwin.estimate.filter.tracker import ROW, Tracker
 from viptwin.estimate.fit.monthly import Spot, Terms

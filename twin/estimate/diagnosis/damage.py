@@ -6,6 +6,7 @@ import numpy as np
 
 from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis import hypotheses as h
+from viptwin.estimate.diagnosis.onsets import Onsets
 from viptwin.estimate.inputs.fleet import Fleet
 from viptwin.estimate.inputs.priors import SATURATED_GAS_DEVIATION
 from viptwin.models.constants import ATMOSPHERE, DAY, YEAR, Array
@@ -18,7 +19,6 @@ _FASTER = _SPACING ** np.arange(-3.5, 0)  # these two are multiples of the least
 _LEAKS = _SPACING ** np.arange(0.5, 11)
 _PUNCTURES, _FASTEST = np.linspace(0.25, 1, 4), 5 * ATMOSPHERE  # Pa a day
 _DELIVERED, _RESEALED = 0.03 * _SPACING ** np.arange(9), 0.2 * 2.0 ** np.arange(5)  # multiples of the margin
-_AGES = np.append(0, np.round(1.2 ** np.arange(64)))  # days
 _BUILDING_DAYS = 120
 _PER_DAY = DAY / YEAR
 
@@ -73,17 +73,10 @@ def size_deviation(air: Array) -> Array:
     return SIZE_DEVIATION + (SATURATED_GAS_DEVIATION - SIZE_DEVIATION) * (air / ATMOSPHERE)
 
 
-def damage_of(
-    fleet: Fleet, panel: int, edges: Array, first_read: float, found: Array, recovered: float | None
-) -> Damage:
-    """`edges` part the panel's life into the spans in which an onset may lie. The last is tomorrow.
-
-    `first_read` is the day of its first reading in the wall. `found` has days about the onset that the last diagnosis
-    found, and `recovered` is that from which a failed panel has read as sound.
-    """
+def damage_of(fleet: Fleet, panel: int, onsets: Onsets, recovered: float | None) -> Damage:
+    """`recovered` is the day from which a failed panel has read as sound."""
     made, built_in, margin = fleet.manufactured[panel], fleet.installed[panel], fleet.margin[panel]
-    # A slow rise needs its onset to within a share of its age, wherever the readings lie.
-    finer = np.unique(np.clip(np.append(edges[-1] - _AGES, found), made, edges[-1]))
+    edges, _, finer, first_read = onsets
     # A getter's end is so much likelier than a leak that its sizes must keep further from a leak's.
     faster, apart = (h.GETTER_SPENT_A_YEAR, _SPACING**0.5) if fleet.capacities[0, panel] else (h.FASTER_A_YEAR, 1.0)
     from_new, on_site = fleet.inflow_threshold[panel] * DAY, fleet.leak_threshold[panel] * DAY
@@ -104,7 +97,7 @@ def damage_of(
     def punctures(least: float) -> Array:
         return least * _LEAKS[-1] * (_FASTEST / (least * _LEAKS[-1])) ** _PUNCTURES
 
-    spans, fine_spans, when_built_in = (edges[:-1], edges[1:]), (finer[:-1], finer[1:]), (built_in, built_in)
+    spans, fine_spans, when_built_in = (onsets.earliest, edges[1:]), (finer[:-1], finer[1:]), (built_in, built_in)
     at_first = h.FAILURES[0] / 2 * (built_in < edges[-1]) + 1e-30
     add(FASTER, h.FASTER_FROM_NEW, (made, made), from_new * _FASTER)
     add(FASTER, faster * np.diff(finer) * _PER_DAY, fine_spans, on_site * _FASTER / apart)

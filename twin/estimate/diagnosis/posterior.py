@@ -14,20 +14,12 @@ from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis.damage import CONDITIONS, LEAK, POOR, SIZE_DEVIATION, SOUND, Damage
 from viptwin.estimate.diagnosis.hypotheses import Source
 from viptwin.estimate.diagnosis.likelihood import Bounds, Pairs, Values, largest, log_sum
+from viptwin.estimate.diagnosis.onsets import ONSET_SHARES, Onset
 from viptwin.estimate.diagnosis.series import Series
 from viptwin.models.constants import DAY, YEAR, Array
 
 _SEARCHED = 80  # of the damages, the likeliest by all instruments and by each alone are paired with faults
 _NEGLIGIBLE, _RIVAL, _LESSER = 1e-4, 0.01, 0.5
-ONSET_SHARES = np.array([0.002, 0.1, 0.5, 0.9, 0.998])  # of its probability, that lie before each of an `Onset`
-
-
-class Onset(NamedTuple):
-    earliest: int
-    early: int
-    likeliest: int
-    late: int
-    latest: int
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ steadily since. A poor panel had its air at once, and has only aged.
 
 import numpy as np
 
-from viptwin.estimate.diagnosis.posterior import ONSET_SHARES
+from viptwin.estimate.diagnosis.onsets import ONSET_SHARES
 from viptwin.estimate.forecast.draws import Draws, Forecaster
 from viptwin.estimate.state import TwinState
 from viptwin.models import instruments

@@ -5,7 +5,8 @@ from functools import cached_property
 
 from viptwin.estimate.days import FOREVER
 from viptwin.estimate.diagnosis.hypotheses import Source
-from viptwin.estimate.diagnosis.posterior import Diagnosis, Onset
+from viptwin.estimate.diagnosis.onsets import Onset
+from viptwin.estimate.diagnosis.posterior import Diagnosis
 from viptwin.estimate.diagnosis.spots import INSTRUMENTS
 from viptwin.estimate.health.alert_state import Note
 from viptwin.estimate.verdict.decide import CLEAR, NAMED, SETTLED, Verdict, accusers, is_suspect
