@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.twin.estimate.wall import PER_DAY, Wall, day_of
+from tests.twin.estimate.wall import PER_DAY, Wall, day_of, holds
 from viptwin.estimate.diagnosis.posterior import diagnose
 
 PUNCTURE, OLD = 1e6, 3650
@@ -150,6 +150,22 @@ def test_no_failure_is_taken_back_for_more_than_days(seed):
         alerts = wall.alerts(name, "leak", "vented")
         assert alerts[-1].resolved is None, name
         assert all((then.raised - first.resolved).days < 7 for first, then in pairwise(alerts)), name
+
+
+def test_a_panel_that_is_vented_cannot_worsen():
+    wall = Wall(150)
+    wall.add("panel", leak=(40, PUNCTURE))
+    wall.from_day("panel-q", 100, lambda q: 2.5 * q)
+    assert [(alert.kind, alert.resolved) for alert in wall.alerts("panel")] == [("vented", None), ("sensor", None)]
+    assert holds(wall.panel("panel").conductivity, wall.truth["panel"].conductivity)
+
+
+def test_a_reversed_plate_is_not_put_down_to_the_end_of_a_getter():
+    wall = Wall(110)
+    wall.add("panel", age_days=3000, **FIBRE)
+    wall.from_day("panel-q", 32, lambda q: -q)
+    wall.from_day("panel-q", 44, lambda q: np.nan, until=104)
+    assert [alert.resolved for alert in wall.alerts("panel", "sensor") if alert.fault != "silent"] == [None]
 
 
 def test_a_limit_that_was_passed_before_a_plate_came_loose_stays_passed():

@@ -13,7 +13,7 @@ from viptwin.estimate.diagnosis.series import PARTS, Faults, Series
 from viptwin.models.constants import Array
 
 _OWN_SIZES = 2.0  # deviations
-_ROOM_DEVIATION = 0.2  # by which a fault may pass its largest size
+_ROOM_DEVIATION = 0.2
 _NEEDED = 5.0  # the logarithm of the odds, from which a fault is as good as certain
 _SEARCHED = 24  # of the faults, the likeliest are paired with each damage
 
@@ -47,6 +47,11 @@ def log_sum(log_weight: Array) -> float:
 def _past_its_size(deviations: Array) -> Array:
     """Each damage stands only for sizes near its own. A normal tail would let a leak pass for a getter's end."""
     return np.square(np.maximum(np.abs(deviations) - _OWN_SIZES, 0) * 4)
+
+
+def _below_new(shortfall: Array | float) -> Array:
+    """However uncertain its ageing, no panel conducts less than a new one. A normal covariance would let it."""
+    return np.square(np.maximum(shortfall, 0) / _ROOM_DEVIATION)
 
 
 def largest(values: Array, count: int) -> Array:
@@ -83,7 +88,7 @@ class _Whitened(NamedTuple):
     def take(self, rows: Array | slice) -> "_Whitened":
         return _Whitened(*[column[rows] for column in self])
 
-    def with_each(self, faults: Faults) -> tuple[Array, Array]:
+    def with_each(self, faults: Faults, room: float = np.inf) -> tuple[Array, Array]:
         """By (damage, fault): the log-likelihood with the fault's prior, and the fault's size."""
         signature, size, precision = faults.signature, self.size[:, None], self.precision[:, None]
         shared = self.doubt @ signature.T
@@ -92,7 +97,7 @@ class _Whitened(NamedTuple):
         found = sized(self.left @ signature.T - size * shared, information, faults.mean, faults.deviation)
         log_weight = found.log_ratio - _past_its_size(size - per_size * found.mean)
         log_weight += (self.log_likelihood + self.credit)[:, None] + faults.log_prior
-        log_weight -= np.square(np.maximum(found.mean - faults.largest, 0) / _ROOM_DEVIATION)
+        log_weight -= _below_new(found.mean * faults.at_lowest - room)
         if (is_worsening := faults.part == PARTS["panel"]).any():
             log_weight[~self.has_failed[:, None] & is_worsening] = -np.inf
         return log_weight, found.mean
@@ -108,8 +113,7 @@ class _Beside:
         log_prior = faults.log_prior + faults.log_prior[first] + np.log(self._shrink)
         if faults.part[first] != PARTS["sensor"]:  # or what its witnesses have shown would count twice
             log_prior[(faults.part == faults.part[first]) & (faults.end == faults.end[first])] = -1e3
-        unbounded = np.full(len(log_prior), np.inf)  # the first may have made room
-        faults = faults._replace(log_prior=log_prior, largest=unbounded, signature=self._across(faults.signature))
+        faults = faults._replace(log_prior=log_prior, signature=self._across(faults.signature))
         self.second = largest(self._without(sound).with_each(faults)[0][0], _SEARCHED // 2)
         self._faults = faults.take(self.second)
 
@@ -139,21 +143,22 @@ class Values:
         if series.credit:
             size = whitened.size.astype(np.float32)[:, None]
             whitened = whitened._replace(credit=series.credit(signal[0] + size * signal[1]))
-        self._whitened, sound = whitened, whitened.take(slice(1))
-        self.alone = self.at_best = whitened.log_likelihood + whitened.credit - _past_its_size(whitened.size)
-        self._beside, self._searched = None, sound.with_each(faults)[0][0]
+        self._whitened, self._room, sound = whitened, series.room, whitened.take(slice(1))
+        misfit = _past_its_size(whitened.size) + _below_new(-series.room)
+        self.alone = self.at_best = whitened.log_likelihood + whitened.credit - misfit
+        self._beside, self._searched = None, sound.with_each(faults, series.room)[0][0]
         if self._searched.max() > self.alone[0] + _NEEDED:
             self._beside = _Beside(int(self._searched.argmax()), faults, sound)
             likeliest = faults.take(np.append(self._beside.first, self._beside.second))
-            self.at_best = np.maximum(self.alone, whitened.with_each(likeliest)[0].max(axis=1))
+            self.at_best = np.maximum(self.alone, whitened.with_each(likeliest, series.room)[0].max(axis=1))
 
     def pairs(self, damage: Array, likeliest: Array) -> Pairs:
         """For these damages. Faults are searched beside a sound panel, and beside the `likeliest` damages."""
         faults, whitened = self._faults, self._whitened.take(damage)
-        searched = self._whitened.take(likeliest).with_each(faults)[0] if len(likeliest) else ()
+        searched = self._whitened.take(likeliest).with_each(faults, self._room)[0] if len(likeliest) else ()
         kept = np.unique(np.concatenate([largest(row, _SEARCHED) for row in (self._searched, *searched)]))
         likely = faults.take(kept)
-        pairs = Pairs(likely, *whitened.with_each(likely), np.full(len(kept), -1))
+        pairs = Pairs(likely, *whitened.with_each(likely, self._room), np.full(len(kept), -1))
         if (beside := self._beside) is None:
             return pairs
         second = *beside.weigh(whitened), np.full(len(beside.second), np.searchsorted(kept, beside.first))

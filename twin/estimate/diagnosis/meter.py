@@ -1,6 +1,6 @@
 """A flux meter's series: a plate, a known layer or a reference wall, with the two thermometers that go with it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from viptwin.estimate.diagnosis.meter_spans import FEWEST_MATES, Meter, Spans, c
 from viptwin.estimate.diagnosis.nominal import Nominal
 from viptwin.estimate.diagnosis.series import (
     PARTS,
-    Faults,
     Series,
     Shown,
     faults_of,
@@ -38,7 +37,7 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     if not len(day := spans.day):
         return None
     # The chord is that of the lasting rise. One that followed each ratio would let slow ageing explain the noise.
-    to_log = chord(_rising(spans.ratio, spans.sums.weight))
+    to_log = chord(lasting := _rising(spans.ratio, spans.sums.weight))
     shared = _shared_covariance(meter, nominal, spans, to_log, conductance)
     residual, covariance = spans.residual, shared + _own_covariance(meter, spans, conductance)
     covariance += _lasting_covariance(meter, spans)
@@ -56,11 +55,14 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     fewest: dict[h.Part, int] = {"thermometer": 1, "logger": FEWEST_MATES}
     witnessed = [part for part, mates in meter.mates.items() if mates.shape[2] >= fewest[part]]
     table = [fault for fault in h.METER_FAULTS if fault.part != "logger" or "logger" in witnessed]
-    table += h.WORSENING if failed_day < day[-1] else ()
+    allowed = np.exp(2 * np.hypot(meter.deviations.gain, priors.SATURATED_GAS_DEVIATION))
+    can_be = lasting[-1] < allowed * _ratio_at(now + nominal.core.gas_conductivity, now, meter)  # no worse than vented
+    table += h.WORSENING if failed_day < day[-1] and can_be else ()
     back = recovery(course, jumps)
     faults = with_mended(faults_of(table, day, spans.per_offset, meter.renewals, failed_day), day, back, spans.first)
-    unsure = np.sqrt(spans.noise + meter.deviations.gain**2 + meter.deviations.evacuated**2)
-    faults = _bounded(faults, table, course + 3 * unsure + np.log(nominal.on(day)[2] / new))
+    unsure = np.sqrt(np.abs(covariance.diagonal() - shared.diagonal()))
+    room = residual + 3 * unsure + np.log(nominal.on(day)[2] / new)
+    faults = faults._replace(at_lowest=faults.signature[:, room.argmin()])
     of_part = {part: faults.part == PARTS[part] for part in fewest}
     faces = WitnessLikelihood(
         _neighbours(spans.sums), day, _FACES_FOLLOW**2 * shared, faults, of_part["thermometer"], _NEIGHBOURS_STEP
@@ -74,18 +76,16 @@ def meter_series(meter: Meter, nominal: Nominal, failed_day: float) -> Series | 
     series = Series(
         "meter", spans.first, day, spans.end - 1, residual, covariance, signal, table, faults, recovered, shown
     )
-    is_late = day > day[-1] - 4 * WEEK
-    at_limit = (meter.thickness / now + meter.cover) / (meter.thickness / meter.limit + meter.cover)
+    lately = np.average(spans.ratio, weights=spans.sums.weight * (day > day[-1] - 4 * WEEK))
     return series._replace(
         credit=lambda signal: faces.of_damage(signal, _FACES_FOLLOW, _FOLLOW_DEVIATION),
-        reads_past_limit=bool(np.average(spans.ratio[is_late], weights=spans.sums.weight[is_late]) > at_limit),
+        room=float(room.min()),
+        reads_past_limit=bool(lately > _ratio_at(meter.limit, now, meter)),
     )
 
 
-def _bounded(faults: Faults, table: Sequence[h.Fault], above_new: Array) -> Faults:
-    """However uncertain its ageing, no panel conducts less than a new one. That bounds a factor on its readings."""
-    is_whole = (faults.signature > 0.9) & ~np.array([fault.is_offset for fault in table])[faults.row, None]
-    return faults._replace(largest=np.where(is_whole, np.maximum(above_new, 0), np.inf).min(axis=1))
+def _ratio_at(conductivity: float, nominal: float, meter: Meter) -> float:
+    return (meter.thickness / nominal + meter.cover) / (meter.thickness / conductivity + meter.cover)
 
 
 def _signal(meter: Meter, nominal: Nominal, spans: Spans) -> Callable[[Array], tuple[Array, Array]]:

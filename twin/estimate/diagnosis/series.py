@@ -28,7 +28,7 @@ class Faults(NamedTuple):
     mean: Array
     deviation: Array
     tolerated: Array  # the size up to which it calls for nobody
-    largest: Array  # the size that the readings leave room for
+    at_lowest: Array  # its signature where `Series.room` is taken
     part: Array  # as in `PARTS`. A fault of the panel is the further course of a failure.
     signature: Array  # (hypotheses, residuals)
 
@@ -64,6 +64,7 @@ class Series(NamedTuple):
     shown: Shown
     side: Array | None = None  # for bounds, as in `Spot`
     credit: Callable[[Array], Array] | None = None  # from a witness, to each damage with such a signal
+    room: float = np.inf  # by which its lowest residual may lie above a new panel's
     reads_past_limit: bool = False  # for a meter, taken at its word
 
 
@@ -133,7 +134,7 @@ def faults_of(
     tolerated = np.where(is_start[cells], h.TOLERATED_FROM_THE_START, h.TOLERATED_STEP)
     tolerated[is_offset[k]] = h.TOLERATED_OFFSET
     tolerated[(is_worsening | (parts == PARTS["logger"]))[k]] = np.inf
-    sizes = mean[k], deviation[k], tolerated, np.full(len(k), np.inf)
+    sizes = mean[k], deviation[k], tolerated, np.zeros(len(k))
     return Faults(row[k], np.log(prior[cells]), first, end[cells], *sizes, parts[k], signature)
 
 

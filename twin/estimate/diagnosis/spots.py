@@ -141,5 +141,5 @@ def _outliers(row: int, days: Array, share: float, deviation: float) -> Faults:
     """One lasts until the instrument is read again."""
     count, ends = len(days), np.append(days[1:], FOREVER)
     rows, ones, zeros = np.full(count, row), np.ones(count), np.zeros(count)
-    sizes = zeros, deviation * ones, h.TOLERATED_STEP * ones, np.inf * ones, np.full(count, PARTS["sensor"])
+    sizes = zeros, deviation * ones, h.TOLERATED_STEP * ones, zeros, np.full(count, PARTS["sensor"])
     return Faults(rows, np.log(share) * ones, np.arange(count), ends, *sizes, np.eye(count))

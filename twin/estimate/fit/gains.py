@@ -12,6 +12,7 @@ import numpy as np
 from viptwin.models.constants import Array
 
 _KNEE, _DISBELIEVED = 0.7, 3.0  # deviations. With this knee, a plate that is good to 5 % is in a wall good to 10 %.
+_LARGEST = 10.0  # or readings that say next to nothing of it could ask for any gain
 
 
 class Gains(NamedTuple):
@@ -39,7 +40,8 @@ class Gains(NamedTuple):
         # The mode under the true prior, from what the readings alone say
         precision = np.maximum(1 / np.maximum(variance, 1e-12) - 1 / taken, 1e-6)
         pull, deviation = np.abs(estimate) / np.maximum(variance, 1e-12), np.sqrt(usual)
-        size = np.maximum(pull / (precision + 1 / usual), (pull - _KNEE / deviation) / precision) * is_new
+        size = np.maximum(pull / (precision + 1 / usual), (pull - _KNEE / deviation) / precision)
+        size = np.minimum(size, _LARGEST) * is_new
         latest = np.argmax(periods * is_new, axis=0), np.arange(is_new.shape[1])
         return cls(
             (deviation * np.maximum(size / _KNEE - deviation, 0)).T,

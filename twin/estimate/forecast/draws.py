@@ -129,7 +129,7 @@ class Forecaster:
         # In the draws with the poorest cores, a meter that reads high is right.
         core = own[INDEX["evacuated"]]
         deviation = np.linalg.norm(posterior.loading[panels, INDEX["evacuated"]], axis=1)
-        core += (core > _POOREST * deviation) * posterior.gains.excess[panels]
+        core += (core > _POOREST * deviation) * np.log1p(posterior.gains.excess[panels])
         own += mean[OWN_ROWS]
         return Unknowns(*own[:TRAITS], *shared), np.exp(own[TRAITS:])
 
