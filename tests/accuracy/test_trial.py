@@ -1,5 +1,6 @@
 """A quick, seeded part of the accuracy trial, whose simulated world shares no code with viptwin."""
 
+import json
 from dataclasses import replace
 
 import pytest
@@ -29,3 +30,11 @@ def test_the_forecasts_hold_on_a_hard_site(tmp_path, name, most_error_percent):
     assert result["false_panel_alerts_per_1000_panel_years"] == result["healthy_panels_with_a_sensor_alert"] == 0
     assert all(fault["found"] == fault["count"] for fault in result["faults"].values())
     assert f"| `{name}` | {result['life_error_percent']} % |" in tables.tables({name: result}, [21])
+
+
+def test_one_panel_that_fits_nothing_does_not_choose_the_end_of_the_fleets_desiccant(tmp_path):
+    fleet, report = analysed(replace(scenario(CASES["glass-fibre"], 12), panels=36), tmp_path)
+    truth = json.loads((fleet / "truth.json").read_text())
+    for panel in json.loads(report.read_text())["panels"]:
+        if (true := truth[panel["id"]])["kit"] == "flux" and not true["faults"]:
+            assert panel["lambda"]["p95"] < 1.3 * true["lambda"]

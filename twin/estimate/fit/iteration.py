@@ -215,7 +215,10 @@ class FitProblem:
 
     def _result(self, descent: Descent, weights: Weights) -> TypeFit:
         products = self._linearise(descent, weights, in_full=True)
-        cost = products[0][:, 0, 0].sum()
+        # A panel that the model cannot fit counts as noisier, or it alone would choose between the explanations.
+        squares, count = products[0][:, 0, 0], np.maximum(descent.readings(), 1)
+        noisier = np.where(weights.agreement < 1, np.maximum(squares / count, 1), 1)
+        cost = (squares / noisier + count * np.log(noisier)).sum()
         hierarchy = self._hierarchy(weights, products)
         solution = Newton(hierarchy, descent.point, products).solution()
         if not (np.isfinite(solution.mean).all() and np.isfinite(solution.loading).all()):
