@@ -111,6 +111,8 @@ class Alerter:
         if case.is_followed:
             is_poor = case.diagnosis.damaged > SETTLED and not case.verdict.panel
             return note("agreed" if subject != "panel" else "no_more_air" if is_poor else "in_doubt")
+        if subject == "panel" and case.diagnosis.chances["ages_faster"] > CLEAR and not case.verdict.blamed:
+            return note("no_leak")
         if self._renewed_since(panel, self.day - 1):
             return note("sound_again" if subject in ("panel", "doubt") else "renewed")
         if subject == "panel" and case.verdict.blamed:

@@ -82,6 +82,7 @@ class Reviewer:
         is_ignored = (pending.panel == panel) & np.isin(pending.instrument, [INSTRUMENTS[s] for s in case.ignored])
         memory.pending.spots = memory.pending.spots[:, ~is_ignored]
         is_misled = any(one.changes and one.changes[0].onset.latest < diagnosis.day - WEEK for one in newly)
+        is_misled |= case.is_followed and bool(newly)  # a damaged panel's filter takes any jump for the panel's
         is_new_account = case.is_followed != was_followed or case.verdict.panel != was.panel or is_misled
         if is_restarted := is_new_account or (case.is_followed and not was.has_failed):
             ago, exposure = memory.pending.duration[panel], memory.panels.exposure - memory.pending.exposure

@@ -65,6 +65,7 @@ _SENTENCES = {
     "overtaken": "A graver alert on this panel has taken its place.",
     "explained": "Further readings have shown that the panel has failed.",
     "agreed": "Further readings have borne the instrument out.",
+    "no_leak": "It ages fast, but further readings put that below the pace of a leak.",
     "in_doubt": "Further readings have put it in doubt.",
     "no_more_air": "Air got in once, and the further readings suggest that no more follows.",
     "blamed": "The instrument that raised it is at fault.",

@@ -63,8 +63,8 @@ def decide(diagnosis: Diagnosis, before: Verdict, earlier: Diagnosis | None = No
     chances, accusing = diagnosis.chances, accusers(diagnosis)
     # A leak begins like fast ageing or a small shift of a meter, so those need only be unlikely.
     wrong = max(diagnosis.wrong, (1 - diagnosis.quiet) * (diagnosis.damaged > SETTLED))
-    # Whichever of the two is to blame, a meter that is left out though it reads past the limit calls for someone.
-    if any(one.reads_past_limit and one.at_fault > NAMED for one in diagnosis.findings):
+    # A meter that is thought to read high is left out. If it reads past the limit, it or the panel calls for someone.
+    if any(one.reads_past_limit and one.at_fault > NAMED and one.changes[0].size > 0 for one in diagnosis.findings):
         wrong = 1.0
     if wrong < (RAISE if before == Verdict() else CLEAR):
         return Verdict()
