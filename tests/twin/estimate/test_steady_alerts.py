@@ -160,11 +160,12 @@ def test_a_panel_that_is_vented_cannot_worsen():
     assert holds(wall.panel("panel").conductivity, wall.truth["panel"].conductivity)
 
 
-def test_a_vented_panel_keeps_its_conductivity_when_its_plate_comes_loose():
-    wall = Wall(140)
-    for n, share in enumerate(np.linspace(0.4, 0.65, 12)):
-        flux = wall.add(str(n), "flux tag", leak=(40, PUNCTURE))
-        factor = np.where(np.arange(len(flux)) >= (100.3 + n / 2) * PER_DAY, share, 1)
+@pytest.mark.parametrize(("kit", "day", "most"), [("flux tag", 100.3, 0.65), ("flux", 250.3, 0.6)])
+def test_a_vented_panel_keeps_its_conductivity_when_its_plate_comes_loose(kit, day, most):
+    wall = Wall(round(day) + 40)
+    for n, share in enumerate(np.linspace(0.4, most, 12)):
+        flux = wall.add(str(n), kit, leak=(40, PUNCTURE))
+        factor = np.where(np.arange(len(flux)) >= (day + n / 2) * PER_DAY, share, 1)
         wall.from_day(f"{n}-q", 0, lambda q, factor=factor: factor * q)
     assert all(holds(panel.conductivity, wall.truth[panel.id].conductivity) for panel in wall.report.panels)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from viptwin.estimate.days import FOREVER
-from viptwin.estimate.diagnosis.damage import CONDITIONS, LEAK, POOR, SIZE_DEVIATION, SOUND, Damage
+from viptwin.estimate.diagnosis.damage import CONDITIONS, LEAK, POOR, SIZE_DEVIATION, SOUND, VENTED, Damage
 from viptwin.estimate.diagnosis.hypotheses import Source
 from viptwin.estimate.diagnosis.likelihood import Bounds, Pairs, Values, largest, log_sum
 from viptwin.estimate.diagnosis.onsets import ONSET_SHARES, Onset
@@ -112,8 +112,9 @@ def diagnose(all_series: Sequence[Series], damage: Damage, today: int, failed: O
     # A failure that follows a fault fits only beside that fault.
     views.append(sum((one.at_best for one in weighed), damage.log_prior))
     if failed:
-        is_near = (damage.latest > failed.earliest) & (damage.earliest <= failed.latest) & (damage.condition >= LEAK)
-        views.append(np.where(is_near, together, -np.inf))
+        is_near = (damage.latest > failed.earliest) & (damage.earliest <= failed.latest)
+        # By condition, or a replacement that fits by itself would crowd out a failure that fits beside a fault.
+        views += [np.where(is_near & (damage.condition == one), together, -np.inf) for one in (LEAK, VENTED)]
     kept = np.unique(np.concatenate([[0], *(largest(view, _SEARCHED) for view in views)]))
     likeliest = np.array(sorted({view.argmax() for view in views} - {0}))
     summed = [_summed(one.alone[kept], one.pairs(kept, likeliest), today) for one in weighed]
