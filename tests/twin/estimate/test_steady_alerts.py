@@ -7,6 +7,7 @@ import pytest
 
 from tests.twin.estimate.wall import PER_DAY, Wall, day_of, holds
 from viptwin.estimate.diagnosis.posterior import diagnose
+from viptwin.estimate.verdict.notes import notes_of
 
 PUNCTURE, OLD = 1e6, 3650
 FIBRE = {"type": "fibre", "air": 0.02, "water": 0}
@@ -176,6 +177,15 @@ def test_a_reversed_plate_is_not_put_down_to_the_end_of_a_getter():
     wall.from_day("panel-q", 32, lambda q: -q)
     wall.from_day("panel-q", 44, lambda q: np.nan, until=104)
     assert [alert.resolved for alert in wall.alerts("panel", "sensor") if alert.fault != "silent"] == [None]
+
+
+def test_an_alert_quotes_the_clearest_day_since_the_onset():
+    wall = Wall(60)
+    wall.add("panel", leak=(55, PUNCTURE))
+    nominal, spots, (meter,), _ = wall.evidence("panel")
+    meter.shown.deviation[-8:] = 1, 1, 1, 9, 8, 7, 8, 90
+    (note,) = notes_of(nominal, spots, [meter], wall.run[0].cases[0].diagnosis, wall.twin.wiring, 0).values()
+    assert note.values["read_day"] == meter.last_day[-3] and note.values["ratio_share"] > 4
 
 
 def test_a_limit_that_was_passed_before_a_plate_came_loose_stays_passed():
