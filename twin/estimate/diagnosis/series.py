@@ -146,8 +146,8 @@ def _columns(table: tuple[Fault, ...]) -> tuple[list[Array], tuple[Array, Array]
         for takes in takes_days:
             rates = from_the_start * (takes == 0), a_year / len(takes_days)
             entries.append((row, *rates, mean, deviation, is_offset, PARTS[part], takes))
-    *columns, takes = map(np.array, zip(*entries, strict=True))
-    return columns, np.unique(takes, return_inverse=True)
+    *columns, times = map(np.array, zip(*entries, strict=True))
+    return columns, np.unique(times, return_inverse=True)
 
 
 def with_mended(faults: Faults, day: Array, back: int | None, first_day: Array) -> Faults:
