@@ -33,7 +33,7 @@ def test_the_forecasts_hold_on_a_hard_site(tmp_path, name, most_error_percent):
 
 
 def test_one_panel_that_fits_nothing_does_not_choose_the_end_of_the_fleets_desiccant(tmp_path):
-    fleet, report = analysed(replace(scenario(CASES["glass-fibre"], 12), panels=36), tmp_path)
+    fleet, report = analysed(replace(scenario(CASES["glass-fibre"], 12), panels=36), tmp_path, programs() / "viptwin")
     truth = json.loads((fleet / "truth.json").read_text())
     for panel in json.loads(report.read_text())["panels"]:
         if (true := truth[panel["id"]])["kit"] == "flux" and not true["faults"]:

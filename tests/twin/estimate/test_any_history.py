@@ -50,7 +50,7 @@ def troubled_wall(seed):
     return wall
 
 
-@pytest.mark.parametrize("seed", [75, *range(int(os.environ.get("HISTORIES", 4)))])
+@pytest.mark.parametrize("seed", sorted({75, *range(int(os.environ.get("HISTORIES", 4)))}))
 def test_the_verdicts_stay_consistent(seed):
     wall = troubled_wall(seed)
     for panel in wall.report.panels:

@@ -76,7 +76,7 @@ def size_deviation(air: Array) -> Array:
 def damage_of(fleet: Fleet, panel: int, onsets: Onsets, recovered: float | None) -> Damage:
     """`recovered` is the day from which a failed panel has read as sound."""
     made, built_in, margin = fleet.manufactured[panel], fleet.installed[panel], fleet.margin[panel]
-    edges, _, finer, first_read = onsets
+    edges, within, finer, first_read = onsets
     # A getter's end is so much likelier than a leak that its sizes must keep further from a leak's.
     faster, apart = (h.GETTER_SPENT_A_YEAR, _SPACING**0.5) if fleet.capacities[0, panel] else (h.FASTER_A_YEAR, 1.0)
     from_new, on_site = fleet.inflow_threshold[panel] * DAY, fleet.leak_threshold[panel] * DAY
@@ -97,7 +97,7 @@ def damage_of(fleet: Fleet, panel: int, onsets: Onsets, recovered: float | None)
     def punctures(least: float) -> Array:
         return least * _LEAKS[-1] * (_FASTEST / (least * _LEAKS[-1])) ** _PUNCTURES
 
-    spans, fine_spans, when_built_in = (onsets.earliest, edges[1:]), (finer[:-1], finer[1:]), (built_in, built_in)
+    spans, fine_spans, when_built_in = (within, edges[1:]), (finer[:-1], finer[1:]), (built_in, built_in)
     at_first = h.FAILURES[0] / 2 * (built_in < edges[-1]) + 1e-30
     add(FASTER, h.FASTER_FROM_NEW, (made, made), from_new * _FASTER)
     add(FASTER, faster * np.diff(finer) * _PER_DAY, fine_spans, on_site * _FASTER / apart)

@@ -13,7 +13,7 @@ from viptwin.estimate.diagnosis.series import PARTS, Faults, Series
 from viptwin.models.constants import Array
 
 _OWN_SIZES = 2.0  # deviations
-_ROOM_DEVIATION = 0.2
+_ROOM_DEVIATION = 0.2  # of a residual, below `Series.room`
 _NEEDED = 5.0  # the logarithm of the odds, from which a fault is as good as certain
 _SEARCHED = 24  # of the faults, the likeliest are paired with each damage
 
